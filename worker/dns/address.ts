@@ -1,0 +1,40 @@
+import ipaddr from 'ipaddr.js'
+import { TextError } from './errors.ts'
+
+/** The text of four or sixteen bytes, in the form of RFC 5952. */
+export function addressToText(bytes: Uint8Array): string {
+  return bytes.length === 4 ? bytes.join('.') : ipaddr.fromByteArray([...bytes]).toString()
+}
+
+/** Four decimal parts or IPv6: not the octal, hexadecimal and short forms of inet_aton. */
+export function isAddress(text: string): boolean {
+  if (text.includes(':')) return !text.includes('%') && ipaddr.IPv6.isValid(text)
+  return ipaddr.IPv4.isValidFourPartDecimal(text)
+}
+
+export function parseAddress(text: string): Uint8Array {
+  if (!isAddress(text)) throw new TextError(`${text} is not an IP address`)
+  return Uint8Array.from(ipaddr.parse(text).toByteArray())
+}
+
+/** Returns a test of whether an address lies in any of the CIDR ranges. */
+export function inRanges(ranges: readonly string[]): (address: string) => boolean {
+  const parsed = ranges.map((range) => ipaddr.parseCIDR(range))
+  return (address) => {
+    const ip = ipaddr.parse(address)
+    return parsed.some((range) => range[0].kind() === ip.kind() && ip.match(range))
+  }
+}
+
+/** False for addresses that name no one host, and that would reach this one if dialled. */
+export function isUnicast(address: string): boolean {
+  return !['unspecified', 'multicast', 'broadcast'].includes(ipaddr.process(address).range())
+}
+
+const isGlobalIpv6 = inRanges(['2000::/3'])
+
+/** False for loopback, private, link-local and reserved addresses, and for IPv4 inside IPv6. */
+export function isPublic(address: string): boolean {
+  if (address.includes(':') && !isGlobalIpv6(address)) return false
+  return ['unicast', 'as112', 'as112v6'].includes(ipaddr.parse(address).range())
+}

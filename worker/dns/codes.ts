@@ -1,0 +1,92 @@
+import * as rcodes from '@leichtgewicht/dns-packet/rcodes.js'
+import * as types from '@leichtgewicht/dns-packet/types.js'
+import { TextError } from './errors.ts'
+
+export const CLASS_IN = 1
+export const OPCODE_QUERY = 0
+
+/** The types that the code acts on, and those that dns-packet's table lacks. */
+export const Type = {
+  A: 1,
+  NS: 2,
+  MD: 3,
+  MF: 4,
+  CNAME: 5,
+  SOA: 6,
+  MB: 7,
+  MG: 8,
+  MR: 9,
+  PTR: 12,
+  MINFO: 14,
+  MX: 15,
+  RT: 21,
+  PX: 26,
+  AAAA: 28,
+  NXT: 30,
+  DNAME: 39,
+  OPT: 41,
+  DS: 43,
+  RRSIG: 46,
+  NSEC: 47,
+  DNSKEY: 48,
+  NSEC3: 50,
+  SMIMEA: 53,
+  OPENPGPKEY: 61,
+  CSYNC: 62,
+  ZONEMD: 63,
+  SVCB: 64,
+  HTTPS: 65,
+  NXNAME: 128,
+  IXFR: 251,
+  AXFR: 252,
+  ANY: 255,
+  URI: 256,
+} as const
+
+export const Rcode = {
+  NOERROR: 0,
+  FORMERR: 1,
+  SERVFAIL: 2,
+  NXDOMAIN: 3,
+  NOTIMP: 4,
+  REFUSED: 5,
+  YXDOMAIN: 6,
+  BADVERS: 16,
+} as const
+
+export const Flag = {
+  QR: 0x8000,
+  AA: 0x0400,
+  TC: 0x0200,
+  RD: 0x0100,
+  RA: 0x0080,
+  AD: 0x0020,
+  CD: 0x0010,
+} as const
+
+const TYPE_BY_NAME: ReadonlyMap<string, number> = new Map(Object.entries(Type))
+const NAME_BY_TYPE: ReadonlyMap<number, string> = new Map(
+  Object.entries(Type).map(([name, type]) => [type, name]),
+)
+
+export function typeToText(type: number): string {
+  return NAME_BY_TYPE.get(type) ?? types.toString(type).replace('UNKNOWN_', 'TYPE')
+}
+
+export function parseType(text: string): number {
+  const name = text.toUpperCase()
+  const generic = /^TYPE(\d{1,5})$/.exec(name)
+  if (generic && Number(generic[1]) <= 0xffff) return Number(generic[1])
+  const type = TYPE_BY_NAME.get(name) ?? types.toType(name)
+  if (typeToText(type) !== name) throw new TextError(`unknown record type ${text}`)
+  return type
+}
+
+export function rcodeToText(rcode: number): string {
+  return rcode === Rcode.BADVERS ? 'BADVERS' : rcodes.toString(rcode)
+}
+
+/** Types that no zone holds (RFC 6895 section 3.1). */
+export function isMetaType(type: number): boolean {
+  return type === 0 || type === Type.OPT || (type >= 128 && type <= 255)
+}

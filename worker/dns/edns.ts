@@ -1,0 +1,71 @@
+import { concat, getU16 } from './bytes.ts'
+import { Type } from './codes.ts'
+import type { Reader } from './reader.ts'
+import type { Writer } from './writer.ts'
+
+export const EdnsFlag = { DO: 0x8000 } as const
+export const OptionCode = { PADDING: 12, EXTENDED_ERROR: 15 } as const
+
+/** Meaningless on a stream, but the field must hold something; this is the customary value. */
+const UDP_PAYLOAD_BYTES = 1232
+/** An OPT record without options. */
+export const OPT_BYTES = 11
+export const OPTION_HEADER_BYTES = 4
+
+export interface EdnsOption {
+  readonly code: number
+  readonly data: Uint8Array
+}
+
+export interface Edns {
+  readonly version: number
+  readonly flags: number
+  readonly options: readonly EdnsOption[]
+}
+
+/** INFO-CODEs of RFC 8914 and its registry. */
+export const Ede = {
+  OTHER: 0,
+  STALE_ANSWER: 3,
+  CACHED_ERROR: 13,
+  PROHIBITED: 18,
+  STALE_NXDOMAIN: 19,
+  NOT_SUPPORTED: 21,
+  NO_REACHABLE_AUTHORITY: 22,
+  INVALID_QUERY_TYPE: 30,
+} as const
+
+export interface ExtendedError {
+  readonly code: number
+  readonly text: string
+}
+
+export function readOptions(rdata: Reader): EdnsOption[] {
+  const options: EdnsOption[] = []
+  while (rdata.remaining) options.push({ code: rdata.u16(), data: rdata.bytes(rdata.u16()) })
+  return options
+}
+
+/** The upper eight bits of the response code live here (RFC 6891 section 6.1.3). */
+export function writeOpt(writer: Writer, edns: Edns, rcode: number): Writer {
+  writer.u8(0).u16(Type.OPT).u16(UDP_PAYLOAD_BYTES)
+  writer.u8(rcode >> 4)
+  writer.u8(edns.version).u16(edns.flags)
+  return writer.sized(() => {
+    for (const { code, data } of edns.options) writer.u16(code).u16(data.length).bytes(data)
+  })
+}
+
+export function errorOption({ code, text }: ExtendedError): EdnsOption {
+  const data = concat([Uint8Array.of(code >> 8, code), new TextEncoder().encode(text)])
+  return { code: OptionCode.EXTENDED_ERROR, data }
+}
+
+export function extendedErrors(edns: Edns | undefined): ExtendedError[] {
+  return (edns?.options ?? [])
+    .filter(({ code, data }) => code === OptionCode.EXTENDED_ERROR && data.length >= 2)
+    .map(({ data }) => ({
+      code: getU16(data, 0),
+      text: new TextDecoder().decode(data.subarray(2)),
+    }))
+}

@@ -1,0 +1,52 @@
+// Node's decoders skip characters that they do not know, so each is guarded by a pattern.
+import { Buffer } from 'node:buffer'
+import { TextError } from './errors.ts'
+
+const BASE32HEX = '0123456789abcdefghijklmnopqrstuv'
+
+export function toHex(bytes: Uint8Array): string {
+  return Buffer.from(bytes).toString('hex').toUpperCase()
+}
+
+export function fromHex(text: string): Uint8Array {
+  if (text.length % 2 || /[^0-9a-f]/i.test(text)) throw new TextError('not hexadecimal')
+  return new Uint8Array(Buffer.from(text, 'hex'))
+}
+
+export function toBase64(bytes: Uint8Array): string {
+  return Buffer.from(bytes).toString('base64')
+}
+
+/** Takes either alphabet of RFC 4648, with or without padding. */
+export function fromBase64(text: string): Uint8Array {
+  const digits = /^([\w+/-]*)={0,2}$/.exec(text)?.[1]
+  if (digits === undefined || digits.length % 4 === 1) throw new TextError('not base64')
+  return new Uint8Array(Buffer.from(digits, 'base64'))
+}
+
+/** Lower case and unpadded, so that texts sort as their bytes do (RFC 5155 section 1.3). */
+export function toBase32Hex(bytes: Uint8Array): string {
+  let text = ''
+  let held = 0
+  let bits = 0
+  for (const byte of bytes) {
+    held = (held << 8) | byte
+    for (bits += 8; bits >= 5; bits -= 5) text += BASE32HEX[(held >>> (bits - 5)) & 31]
+  }
+  return bits ? text + BASE32HEX[(held << (5 - bits)) & 31] : text
+}
+
+export function fromBase32Hex(text: string): Uint8Array {
+  const bytes: number[] = []
+  let held = 0
+  let bits = 0
+  for (const digit of text.toLowerCase()) {
+    if (!BASE32HEX.includes(digit)) throw new TextError('not base32hex')
+    held = (held << 5) | BASE32HEX.indexOf(digit)
+    bits += 5
+    if (bits < 8) continue
+    bits -= 8
+    bytes.push((held >>> bits) & 0xff)
+  }
+  return Uint8Array.from(bytes)
+}
