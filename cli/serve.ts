@@ -1,0 +1,48 @@
+import { join } from 'node:path'
+import { parseArgs } from 'node:util'
+import { wholeNumber } from '../worker/settings/values.ts'
+import { CliError } from './cli-error.ts'
+import { startLocalWorker } from './local-worker.ts'
+import { readVariables } from './variables.ts'
+
+const USAGE = `Usage: zonecut serve [--port 8787] [--host 127.0.0.1] [--state DIR]
+
+Serves DNS over HTTP on workerd. State is kept in DIR, by default .zonecut/PORT.
+Settings come from the environment and from .dev.vars: see docs/settings.md.`
+
+interface ServeArguments {
+  readonly host: string
+  readonly port: number
+  readonly state: string
+  readonly help: boolean
+}
+
+function readArguments(args: string[]): ServeArguments {
+  try {
+    const { values } = parseArgs({
+      args,
+      options: {
+        port: { type: 'string', default: '8787' },
+        host: { type: 'string', default: '127.0.0.1' },
+        state: { type: 'string' },
+        help: { type: 'boolean', short: 'h', default: false },
+      },
+    })
+    const port = wholeNumber(0, 65535)(values.port)
+    return { ...values, port, state: values.state ?? join('.zonecut', String(port)) }
+  } catch (error) {
+    throw new CliError(`${(error as Error).message}\n\n${USAGE}`)
+  }
+}
+
+export async function serveCommand(args: string[]): Promise<void> {
+  const { host, port, state, help } = readArguments(args)
+  if (help) return console.log(USAGE)
+  const variables = readVariables()
+  const { url } = await startLocalWorker({ host, port, state, variables })
+  console.log(`Zonecut is serving ${url}dns-query, with its state in ${state}`)
+  console.log(`Try: curl '${url}resolve?name=ietf.org&type=AAAA'`)
+  if (!/^(127\.|::1$|localhost$)/.test(host) && !variables.CLIENT_IP_HEADER) {
+    console.warn('zonecut: without a proxy and CLIENT_IP_HEADER, all clients share one rate limit')
+  }
+}

@@ -1,0 +1,28 @@
+import { DurableObject } from 'cloudflare:workers'
+import { newestCut, type StoredCut } from '../worker/resolver/delegation/stored-cut.ts'
+
+const KEY = 'cut'
+
+/** One zone cut in one region: the single writer of its delegation. */
+export class ZoneCut extends DurableObject {
+  /** Writes nothing, so the object of a name that is no cut leaves nothing behind. */
+  read(): StoredCut | undefined {
+    return this.ctx.storage.kv.get<StoredCut>(KEY)
+  }
+
+  async write(offered: StoredCut): Promise<void> {
+    const held = this.read()
+    const cut = newestCut(held, offered)
+    // Each row written is billed, and so is each alarm set.
+    if (JSON.stringify(cut) === JSON.stringify(held)) return
+    this.ctx.storage.kv.put(KEY, cut)
+    if (cut.expiresAt !== held?.expiresAt) await this.ctx.storage.setAlarm(cut.expiresAt)
+  }
+
+  override async alarm(): Promise<void> {
+    const expiresAt = this.read()?.expiresAt ?? 0
+    if (Date.now() < expiresAt) await this.ctx.storage.setAlarm(expiresAt)
+    // Only deleteAll ends the billing for an object's storage.
+    else await this.ctx.storage.deleteAll()
+  }
+}

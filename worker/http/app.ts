@@ -1,0 +1,34 @@
+import { Hono } from 'hono'
+import type { Runtime } from '../platform/runtime.ts'
+import { SettingError } from '../settings/settings.ts'
+import { dohRoutes } from './doh.ts'
+import { Problem } from './problem.ts'
+import { type AppEnv, Service, type ServiceOf } from './service.ts'
+
+export function createApp(runtime: Runtime): Hono<AppEnv> {
+  let service: Service | undefined
+  const serviceOf: ServiceOf = (c) => {
+    service ??= new Service(runtime, c.env)
+    return service
+  }
+
+  const app = new Hono<AppEnv>()
+  app.get('/health', (c) => {
+    serviceOf(c)
+    return c.json({ status: 'ok' }, 200, { 'cache-control': 'no-store' })
+  })
+  app.route('/', dohRoutes(serviceOf))
+
+  app.notFound(() => new Problem(404, 'DNS queries go to /dns-query').toResponse())
+  app.onError((error) => {
+    if (error instanceof Problem) return error.toResponse()
+    runtime.log({ event: 'request failed', error: String(error) })
+    // The reason may quote the value, and anyone can ask, so it goes to the log alone.
+    const problem =
+      error instanceof SettingError
+        ? new Problem(503, `the setting ${error.setting} is invalid: the log says why`)
+        : new Problem(500, 'internal error')
+    return problem.toResponse()
+  })
+  return app
+}

@@ -1,0 +1,34 @@
+import type { Context } from 'hono'
+import { WorkerHost } from '../platform/host.ts'
+import type { Env, Runtime } from '../platform/runtime.ts'
+import type { Host } from '../resolver/host.ts'
+import { Resolver } from '../resolver/resolver.ts'
+import { readSettings, type Settings } from '../settings/settings.ts'
+import { RateLimiter } from './client.ts'
+
+export interface AppEnv {
+  Bindings: Env
+}
+
+/** What the routes share for as long as the isolate lives. */
+export class Service {
+  readonly runtime: Runtime
+  readonly settings: Settings
+  readonly resolver: Resolver
+  readonly rateLimiter: RateLimiter
+
+  constructor(runtime: Runtime, env: Env) {
+    this.runtime = runtime
+    this.settings = readSettings(env)
+    this.resolver = new Resolver(this.settings.resolver)
+    this.rateLimiter = new RateLimiter(this.settings.rateLimit)
+  }
+
+  hostFor(c: Context<AppEnv>): Host {
+    const invocation = { env: c.env, request: c.req.raw, context: c.executionCtx }
+    return new WorkerHost(this.runtime, this.settings, invocation)
+  }
+}
+
+/** The variables arrive with the first request, so the service is made then. */
+export type ServiceOf = (c: Context<AppEnv>) => Service

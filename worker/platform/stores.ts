@@ -1,0 +1,89 @@
+import { createHash } from 'node:crypto'
+import type { BlobStore, CutObjects, Stores } from '../resolver/host.ts'
+import type { Env, Runtime } from './runtime.ts'
+
+const KV_MIN_SECONDS = 60
+/** The resolver has stopped waiting long before the runtime's own retries would end. */
+const NO_RETRIES = { maxRetries: 0 }
+
+/** Escaped names can outgrow KV's 512 bytes. */
+function hashKey(key: string): string {
+  return createHash('sha256').update(key).digest('hex')
+}
+
+/**
+ * Local stores evict nothing, so there keys share 65,536 slots, which bounds the disk. Each value
+ * names its own key, and a collision is a miss.
+ */
+function slotKey(key: string): string {
+  return hashKey(key).slice(0, 4)
+}
+
+function cacheStore(runtime: Runtime, urlOf: (key: string) => string): BlobStore {
+  return {
+    async get(key) {
+      const response = await (await runtime.openCache()).match(urlOf(key))
+      return response && new Uint8Array(await response.arrayBuffer())
+    },
+    async put(key, value, seconds) {
+      const headers = { 'cache-control': `max-age=${seconds}` }
+      await (await runtime.openCache()).put(urlOf(key), new Response(value, { headers }))
+    },
+  }
+}
+
+function kvStore(kv: KVNamespace, nameOf: (key: string) => string): BlobStore {
+  return {
+    async get(key) {
+      const value = await kv.get(nameOf(key), 'arrayBuffer')
+      return value ? new Uint8Array(value) : undefined
+    },
+    put: (key, value, seconds) =>
+      kv.put(nameOf(key), value, { expirationTtl: Math.max(seconds, KV_MIN_SECONDS) }),
+  }
+}
+
+/** An object stays where it was first used, so each region has its own. */
+function cutObjects(namespace: Env['ZONE_CUTS'], region?: DurableObjectLocationHint): CutObjects {
+  const stub = (zone: string): ReturnType<typeof namespace.getByName> =>
+    namespace.getByName(`${region ?? 'local'}/${zone}`, { locationHint: region, retry: NO_RETRIES })
+  return {
+    read: async (zone) => await stub(zone).read(),
+    write: async (zone, cut) => await stub(zone).write(cut),
+  }
+}
+
+export function regionOf(cf: Request['cf']): DurableObjectLocationHint {
+  const longitude = Number(cf?.longitude)
+  switch (cf?.continent) {
+    case 'EU':
+      return longitude > 15 ? 'eeur' : 'weur'
+    case 'AS':
+      return longitude < 63 ? 'me' : 'apac'
+    case 'OC':
+      return 'oc'
+    case 'AF':
+      return 'afr'
+    case 'SA':
+      return 'sam'
+    default:
+      return longitude < -100 ? 'wnam' : 'enam'
+  }
+}
+
+/** Self-hosted, the request is not consulted: there its host name and `cf` are the client's word. */
+export function createStores(
+  runtime: Runtime,
+  env: Env,
+  request: Request,
+  selfHosted: boolean,
+): Stores {
+  const nameOf = selfHosted ? slotKey : hashKey
+  // A key under another host name would cost the Cache API a DNS lookup.
+  const origin = selfHosted ? 'http://zonecut.invalid' : new URL(request.url).origin
+  return {
+    cache: cacheStore(runtime, (key) => `${origin}/.cache/${nameOf(key)}`),
+    kv: kvStore(env.ANSWERS, (key) => `answer/${nameOf(key)}`),
+    objects: cutObjects(env.ZONE_CUTS, selfHosted ? undefined : regionOf(request.cf)),
+  }
+}

@@ -1,0 +1,112 @@
+import { LRUCache } from 'lru-cache'
+import { type Question, questionToText } from '../../dns/message.ts'
+import type { CutCache } from '../delegation/cut-cache.ts'
+import type { ResolverOptions } from '../options.ts'
+import { TokenBucket } from '../token-bucket.ts'
+import type { Answer } from './answer.ts'
+import type { Storage } from './storage.ts'
+import { loadAnswer, storeAnswer } from './stored-answer.ts'
+
+const MEMORY_BYTES = 32 << 20
+/** Anything shorter is gone before another isolate wants it. */
+const MIN_SHARED_SECONDS = 5
+/** KV takes a minute to spread, and a write costs as much as 17 requests. */
+const MIN_KV_SECONDS = 300
+const KV_WRITE_BURST = 8
+const QUERIES_PER_KV_WRITE = 200
+
+export function questionKey({ name, type }: Question): string {
+  return name.key + type
+}
+
+/** Answers: in memory, then the Cache API, then KV. Expired ones are kept for serve-stale. */
+export class AnswerCache {
+  private readonly options: ResolverOptions
+  private readonly cuts: CutCache
+  private readonly memory = new LRUCache<string, Answer>({
+    maxSize: MEMORY_BYTES,
+    sizeCalculation: (answer) => answer.bytes,
+  })
+  /** Its time is counted in client queries. */
+  private readonly kvWrites = new TokenBucket(KV_WRITE_BURST, QUERIES_PER_KV_WRITE, 0)
+  private queries = 0
+
+  constructor(options: ResolverOptions, cuts: CutCache) {
+    this.options = options
+    this.cuts = cuts
+  }
+
+  countQuery(): void {
+    this.queries++
+  }
+
+  /** From memory, if it is still good after `time`. */
+  fresh(question: Question, time: number): Answer | undefined {
+    const answer = this.memory.get(questionKey(question))
+    return answer && time < answer.expiresAt && !this.cuts.disowns(answer) ? answer : undefined
+  }
+
+  /** From memory, if it expired no longer ago than serve-stale allows. */
+  stale(question: Question, now: number): Answer | undefined {
+    return this.fresh(question, now - this.options.serveStaleSeconds * 1000)
+  }
+
+  /** Like `fresh`, from the shared stores. A stale answer found there is brought into memory too. */
+  async load(
+    question: Question,
+    time: number,
+    tiers: readonly ('cache' | 'kv')[],
+    storage: Storage,
+  ): Promise<Answer | undefined> {
+    const key = this.sharedKey(question)
+    for (const tier of tiers) {
+      const stored = loadAnswer(key, question, await storage.read(tier, (store) => store.get(key)))
+      const held = this.memory.peek(questionKey(question))
+      if (!stored || (held && held.receivedAt >= stored.answer.receivedAt)) continue
+      this.memory.set(questionKey(question), stored.answer)
+      if (!this.fresh(question, time)) continue
+      // A hit in the Cache API is a second asking.
+      const promoted = !stored.inKv && this.saveToKv(stored.answer, storage)
+      if (promoted || tier === 'kv') this.saveToCache(stored.answer, true, storage)
+      return stored.answer
+    }
+    return undefined
+  }
+
+  /** Keeps an answer in this isolate alone. */
+  remember(answer: Answer): void {
+    // A TTL of 0 forbids stale use too (RFC 8767 section 4), and outdates what was held.
+    if (answer.ttl) this.memory.set(questionKey(answer.question), answer)
+    else this.memory.delete(questionKey(answer.question))
+  }
+
+  save(answer: Answer, storage: Storage): void {
+    const askedAgain = Boolean(this.memory.peek(questionKey(answer.question))?.hits)
+    this.remember(answer)
+    if (answer.ttl < MIN_SHARED_SECONDS) return
+    this.saveToCache(answer, askedAgain && this.saveToKv(answer, storage), storage)
+  }
+
+  private saveToKv(answer: Answer, storage: Storage): boolean {
+    const longLived = answer.ttl - answer.age(storage.now()) >= MIN_KV_SECONDS
+    if (!longLived || !this.kvWrites.take(this.queries)) return false
+    this.write('kv', answer, true, storage)
+    return true
+  }
+
+  private saveToCache(answer: Answer, inKv: boolean, storage: Storage): void {
+    this.write('cache', answer, inKv, storage)
+  }
+
+  private write(tier: 'cache' | 'kv', answer: Answer, inKv: boolean, storage: Storage): void {
+    const key = this.sharedKey(answer.question)
+    const seconds = answer.ttl - answer.age(storage.now()) + this.options.serveStaleSeconds
+    storage.writeLater(tier, key, (store) =>
+      store.put(key, storeAnswer(key, { answer, inKv }), seconds),
+    )
+  }
+
+  private sharedKey(question: Question): string {
+    return `answer ${this.options.scope} ${questionToText(question)}`
+  }
+}

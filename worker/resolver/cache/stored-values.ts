@@ -1,0 +1,43 @@
+// Parts that the stored forms of cuts and answers share.
+import { z } from 'zod'
+import { isAddress } from '../../dns/address.ts'
+import { Name } from '../../dns/name.ts'
+import type { NameServer } from '../delegation/cut.ts'
+
+/** A string that `parse` turns into a value. What it throws becomes the schema's complaint. */
+export function parsedBy<T>(parse: (text: string) => T): z.ZodType<T, string> {
+  return z.string().transform((text, context) => {
+    try {
+      return parse(text)
+    } catch (error) {
+      context.addIssue({ code: 'custom', message: (error as Error).message })
+      return z.NEVER
+    }
+  })
+}
+
+export const nameSchema = parsedBy((text) => Name.parse(text))
+
+export const serversSchema = z.array(
+  z.object({ name: nameSchema, addresses: z.array(z.string().refine(isAddress)) }),
+)
+
+export function storeServers(servers: readonly NameServer[]): z.input<typeof serversSchema> {
+  return servers.map(({ name, addresses }) => ({
+    name: name.toString(),
+    addresses: [...addresses],
+  }))
+}
+
+export function toJsonBytes(value: unknown): Uint8Array {
+  return new TextEncoder().encode(JSON.stringify(value))
+}
+
+/** Undefined if the bytes are not JSON. */
+export function fromJsonBytes(bytes: Uint8Array | undefined): unknown {
+  try {
+    return bytes && JSON.parse(new TextDecoder().decode(bytes))
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,182 @@
+import { LRUCache } from 'lru-cache'
+import type { Name } from '../../dns/name.ts'
+import type { Answer } from '../cache/answer.ts'
+import type { Storage } from '../cache/storage.ts'
+import { fromJsonBytes, toJsonBytes } from '../cache/stored-values.ts'
+import type { ResolverOptions } from '../options.ts'
+import { TokenBucket } from '../token-bucket.ts'
+import {
+  type Cut,
+  type Delegation,
+  hasServer,
+  identitiesOf,
+  isUsableUnder,
+  lastCut,
+  type Path,
+  serversBytes,
+} from './cut.ts'
+import { type CutState, loadCut, storeCut } from './stored-cut.ts'
+
+const MEMORY_BYTES = 8 << 20
+/** Under one parent, the stores are asked in vain this often at once, then once per interval. */
+const MISS_BURST = 16
+const MISS_INTERVAL_MS = 10_000
+const NO_CUT_MS = 600_000
+
+/** Delegations: in memory, then the Cache API, then each cut's Durable Object. */
+export class CutCache {
+  private readonly options: ResolverOptions
+  /** Expired ones stay, to tell later whether the zone has changed hands. */
+  private readonly states = new LRUCache<string, CutState>({
+    maxSize: MEMORY_BYTES,
+    sizeCalculation: ({ delegation }) => 700 + serversBytes(delegation.servers),
+  })
+  private readonly missAllowances = new LRUCache<string, TokenBucket>({ max: 2000 })
+  /** Until when a name is taken to be no cut. */
+  private readonly noCutUntil = new LRUCache<string, number>({ max: 4000 })
+
+  constructor(options: ResolverOptions) {
+    this.options = options
+  }
+
+  /** The best zone cut for a name, with the cuts above it (section 3.5). */
+  pathTo(name: Name, storage: Storage): Promise<Path> {
+    let top = this.options.rootHints
+    for (const cut of this.options.zones) {
+      if (name.isWithin(cut.zone) && cut.zone.isWithin(top.zone)) top = cut
+    }
+    return this.extend([top], name, storage)
+  }
+
+  /** Walks down from the end of a path for as long as the next cut is known. */
+  async extend(path: Path, name: Name, storage: Storage): Promise<Path> {
+    const parent = lastCut(path)
+    if (parent.kind === 'forward') return path
+    const below = [...name.descentFrom(parent.zone)]
+    const child =
+      this.fromMemory(parent, below, storage.now()) ??
+      (await this.fromStores(parent, below, storage))
+    return child ? this.extend([...path, child], name, storage) : path
+  }
+
+  /** Replaces whatever was held for the cut (section 3.7). */
+  learn(parent: Cut, delegation: Delegation, storage: Storage): void {
+    const { zone } = delegation
+    const childDepths = this.states.peek(zone.key)?.childDepths ?? []
+    this.save({ delegation, childDepths }, storage)
+    this.noCutUntil.delete(zone.key)
+    this.missAllowances.peek(parent.zone.key)?.give(1)
+    const above = this.states.peek(parent.zone.key)
+    if (above && !above.childDepths.includes(zone.labelCount)) {
+      this.save({ ...above, childDepths: [...above.childDepths, zone.labelCount] }, storage)
+    }
+  }
+
+  /** The parent answered for this name itself, so any cut that it once had on the way is gone. */
+  learnNoCut(parent: Cut, name: Name, storage: Storage): void {
+    const now = storage.now()
+    for (const { key } of name.descentFrom(parent.zone)) {
+      const state = this.states.peek(key)
+      if (state?.delegation.servers.length) {
+        const delegation = { ...state.delegation, servers: [], receivedAt: now }
+        this.save({ delegation, childDepths: [] }, storage)
+      }
+    }
+    this.noCutUntil.set(name.key, now + NO_CUT_MS)
+  }
+
+  isNoCut(name: Name, now: number): boolean {
+    return now < (this.noCutUntil.get(name.key) ?? 0)
+  }
+
+  /** Whether a zone that the answer came through has since gone, or moved to other servers. */
+  disowns(answer: Answer): boolean {
+    return answer.via.some(({ zone, servers }) => {
+      const current = this.states.peek(zone.key)?.delegation
+      if (!current || current.servers === servers || current.receivedAt < answer.receivedAt) {
+        return false
+      }
+      return !servers.flatMap(identitiesOf).some((identity) => hasServer(current, identity))
+    })
+  }
+
+  private fromMemory(parent: Cut, names: readonly Name[], now: number): Delegation | undefined {
+    return names
+      .map((name) => this.states.get(name.key)?.delegation)
+      .find((delegation) => delegation && isUsableUnder(parent, delegation, now))
+  }
+
+  /** Most zones have no children, and cost no call. Under the others, random names run dry. */
+  private async fromStores(
+    parent: Cut,
+    names: readonly Name[],
+    storage: Storage,
+  ): Promise<Delegation | undefined> {
+    const depths =
+      parent.kind === 'ns'
+        ? this.states.peek(parent.zone.key)?.childDepths
+        : [parent.zone.labelCount + 1]
+    for (const zone of names) {
+      if (!depths?.includes(zone.labelCount) || this.isNoCut(zone, storage.now())) continue
+      const allowance = this.missAllowance(parent, storage.now())
+      if (!allowance.take(storage.now())) return undefined
+      const delegation = await this.load(parent, zone, storage)
+      if (!delegation) continue
+      allowance.give(1)
+      return delegation
+    }
+    return undefined
+  }
+
+  private missAllowance({ zone }: Cut, now: number): TokenBucket {
+    const bucket =
+      this.missAllowances.get(zone.key) ?? new TokenBucket(MISS_BURST, MISS_INTERVAL_MS, now)
+    this.missAllowances.set(zone.key, bucket)
+    return bucket
+  }
+
+  private async load(parent: Cut, zone: Name, storage: Storage): Promise<Delegation | undefined> {
+    const cached = await storage.read('cache', (cache) => cache.get(this.cacheKey(zone)))
+    this.adopt(zone, fromJsonBytes(cached))
+    const found = this.fromMemory(parent, [zone], storage.now())
+    if (found) return found
+
+    const stored = await storage.read('objects', (objects) => objects.read(zone.toString()))
+    const state = this.adopt(zone, stored)
+    if (state) this.saveToCache(state, storage)
+    return this.fromMemory(parent, [zone], storage.now())
+  }
+
+  /** Takes a stored state into memory, unless memory has a newer one. */
+  private adopt(zone: Name, stored: unknown): CutState | undefined {
+    const state = stored ? loadCut(stored, this.options.scope) : undefined
+    if (!state?.delegation.zone.equals(zone)) return undefined
+    const held = this.states.peek(zone.key)
+    if (held && held.delegation.receivedAt >= state.delegation.receivedAt) return undefined
+    this.states.set(zone.key, state)
+    return state
+  }
+
+  private save(state: CutState, storage: Storage): void {
+    const { zone, expiresAt } = state.delegation
+    this.states.set(zone.key, state)
+    if (expiresAt <= storage.now()) return
+    this.saveToCache(state, storage)
+    storage.writeLater('objects', zone.key, (objects) =>
+      objects.write(zone.toString(), storeCut(state, this.options.scope)),
+    )
+  }
+
+  private saveToCache(state: CutState, storage: Storage): void {
+    const key = this.cacheKey(state.delegation.zone)
+    const seconds = Math.ceil((state.delegation.expiresAt - storage.now()) / 1000)
+    if (seconds <= 0) return
+    storage.writeLater('cache', key, (cache) =>
+      cache.put(key, toJsonBytes(storeCut(state, this.options.scope)), seconds),
+    )
+  }
+
+  private cacheKey(zone: Name): string {
+    return `cut ${zone}`
+  }
+}

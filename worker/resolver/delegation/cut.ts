@@ -1,0 +1,74 @@
+import type { Name } from '../../dns/name.ts'
+import { type Endpoint, endpointKey } from '../transport/endpoint.ts'
+
+export interface NameServer {
+  readonly name: Name
+  /** Glue. It is kept nowhere but here. */
+  readonly addresses: readonly string[]
+}
+
+declare const fromParent: unique symbol
+
+/** What a parent said of a child, whole in itself. It has no servers once it is revoked. */
+export interface Delegation {
+  /** Only a referral, or the stored copy of one, can make this type; an answer cannot. */
+  readonly [fromParent]: true
+  readonly kind: 'ns'
+  readonly zone: Name
+  readonly parent: Name
+  /** Which of the parent's servers gave the referral: see `identitiesOf`. */
+  readonly referredBy: string
+  readonly servers: readonly NameServer[]
+  readonly receivedAt: number
+  readonly expiresAt: number
+}
+
+/** A stub zone's servers are authoritative; a forward zone's recurse for us. */
+export interface ConfiguredCut {
+  readonly kind: 'hints' | 'stub' | 'forward'
+  readonly zone: Name
+  readonly endpoints: readonly Endpoint[]
+  /** Only the public root is: a relay would answer for any other from the wrong namespace. */
+  readonly relayable?: boolean
+}
+
+export type Cut = Delegation | ConfiguredCut
+
+/** The cuts from a configured one down to a zone, each usable only while those before it are. */
+export type Path = readonly [ConfiguredCut, ...Delegation[]]
+
+export function lastCut(path: Path): Cut {
+  return path[path.length - 1]
+}
+
+/** A server is known by its glue if it has any: an old name at a new address is a new server. */
+export function identitiesOf({ name, addresses }: NameServer): readonly string[] {
+  return addresses.length ? addresses : [name.toString().toLowerCase()]
+}
+
+export function hasServer(cut: Cut, identity: string): boolean {
+  if (cut.kind === 'ns')
+    return cut.servers.some((server) => identitiesOf(server).includes(identity))
+  return cut.endpoints.some((endpoint) => endpointKey(endpoint) === identity)
+}
+
+/**
+ * A referral stands only while the server that gave it still serves the parent. So the former
+ * holder of a name cannot outlive it through a deeper cut (Phoenix Domain T2).
+ */
+export function isUsableUnder(parent: Cut, delegation: Delegation, now: number): boolean {
+  return (
+    now < delegation.expiresAt &&
+    delegation.servers.length > 0 &&
+    delegation.parent.equals(parent.zone) &&
+    hasServer(parent, delegation.referredBy)
+  )
+}
+
+/** An estimate of the heap that servers take. */
+export function serversBytes(servers: readonly NameServer[]): number {
+  return servers.reduce(
+    (bytes, { name, addresses }) => bytes + 160 + name.wire.length + 56 * addresses.length,
+    0,
+  )
+}

@@ -1,0 +1,57 @@
+// A zone cut's state as the Durable Objects and the Cache API hold it: see docs/storage.md.
+import { z } from 'zod'
+import { nameSchema, serversSchema, storeServers } from '../cache/stored-values.ts'
+import type { Delegation } from './cut.ts'
+
+export const CUT_FORMAT = 1
+
+export interface CutState {
+  readonly delegation: Delegation
+  /** The label counts of the children that it has been seen to have. Only there is one looked for. */
+  readonly childDepths: readonly number[]
+}
+
+const schema = z.object({
+  format: z.literal(CUT_FORMAT),
+  scope: z.string(),
+  zone: nameSchema,
+  parent: nameSchema,
+  referredBy: z.string(),
+  servers: serversSchema,
+  receivedAt: z.number(),
+  expiresAt: z.number(),
+  childDepths: z.array(z.number()),
+})
+
+export type StoredCut = z.input<typeof schema>
+
+export function storeCut({ delegation, childDepths }: CutState, scope: string): StoredCut {
+  const { zone, parent, referredBy, servers, receivedAt, expiresAt } = delegation
+  return {
+    format: CUT_FORMAT,
+    scope,
+    zone: zone.toString(),
+    parent: parent.toString(),
+    referredBy,
+    servers: storeServers(servers),
+    receivedAt,
+    expiresAt,
+    childDepths: [...childDepths],
+  }
+}
+
+/** Undefined for anything that this version, under these settings, did not write. */
+export function loadCut(stored: unknown, scope: string): CutState | undefined {
+  const { data } = schema.safeParse(stored)
+  if (data?.scope !== scope) return undefined
+  const { zone, parent, referredBy, servers, receivedAt, expiresAt, childDepths } = data
+  const delegation = { kind: 'ns', zone, parent, referredBy, servers, receivedAt, expiresAt }
+  return { delegation: delegation as Omit<Delegation, symbol> as Delegation, childDepths }
+}
+
+/** The newest referral wins whole (section 3.7). Only the hint of where children lie is kept. */
+export function newestCut(held: StoredCut | undefined, offered: StoredCut): StoredCut {
+  if (held?.format !== offered.format || held.scope !== offered.scope) return offered
+  const childDepths = [...new Set([...held.childDepths, ...offered.childDepths])]
+  return { ...(held.receivedAt > offered.receivedAt ? held : offered), childDepths }
+}

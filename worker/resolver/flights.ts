@@ -1,0 +1,54 @@
+import { QUERY_TIME_MS } from './budget.ts'
+import type { Host } from './host.ts'
+import { LATE, within } from './timing.ts'
+
+/** A leader that is this long overdue has been cancelled by the runtime. */
+const GRACE_MS = 250
+
+interface Flight<T> {
+  readonly overdueAt: number
+  readonly followers: ((result: T) => void)[]
+}
+
+/**
+ * One lookup for identical concurrent queries. Requests on Workers cannot await each other's
+ * promises: if the leader is cancelled they never settle. So each follower has a promise and a
+ * timer of its own, and only finished data passes between requests.
+ */
+export class Flights<T> {
+  private readonly flights = new Map<string, Flight<T>>()
+
+  isUnderWay(key: string, now: number): boolean {
+    return now < (this.flights.get(key)?.overdueAt ?? 0)
+  }
+
+  /** `work` must not reject. */
+  async join(key: string, host: Host, work: () => Promise<T>): Promise<T> {
+    const now = host.clock.now()
+    const flight = this.flights.get(key)
+    if (!flight || now >= flight.overdueAt) return await this.lead(key, host, work)
+    const shared = new Promise<T>((resolve) => flight.followers.push(resolve))
+    const result = await within(host.clock, flight.overdueAt - now, shared)
+    if (result !== LATE) return result
+    if (this.flights.get(key) === flight) this.flights.delete(key)
+    return await this.join(key, host, work)
+  }
+
+  private lead(key: string, host: Host, work: () => Promise<T>): Promise<T> {
+    const now = host.clock.now()
+    // The oldest come first, and any that are overdue will never remove themselves.
+    for (const [abandoned, { overdueAt }] of this.flights) {
+      if (now < overdueAt) break
+      this.flights.delete(abandoned)
+    }
+    const flight: Flight<T> = { overdueAt: now + QUERY_TIME_MS + GRACE_MS, followers: [] }
+    this.flights.set(key, flight)
+    const result = work().then((value) => {
+      if (this.flights.get(key) === flight) this.flights.delete(key)
+      for (const follower of flight.followers) follower(value)
+      return value
+    })
+    host.waitUntil(result)
+    return result
+  }
+}

@@ -1,0 +1,51 @@
+import type { Question } from '../dns/message.ts'
+import { Budget } from './budget.ts'
+import type { Answer } from './cache/answer.ts'
+import { AnswerCache } from './cache/answer-cache.ts'
+import { Storage, StoreHealth } from './cache/storage.ts'
+import { CutCache } from './delegation/cut-cache.ts'
+import type { Host } from './host.ts'
+import type { ResolverOptions } from './options.ts'
+import { ServerStats } from './server-stats.ts'
+import { Connections } from './transport/connections.ts'
+
+/** What an isolate keeps between requests. All of it is plain data, never a socket or a promise. */
+export interface Memory {
+  readonly cuts: CutCache
+  readonly answers: AnswerCache
+  readonly servers: ServerStats
+  readonly storeHealth: StoreHealth
+}
+
+export function createMemory(options: ResolverOptions): Memory {
+  const cuts = new CutCache(options)
+  const answers = new AnswerCache(options, cuts)
+  return { cuts, answers, servers: new ServerStats(), storeHealth: new StoreHealth() }
+}
+
+/** The work for one client query. Sub-lookups get a copy that shares all but the last two fields. */
+export interface Job extends Memory {
+  readonly options: ResolverOptions
+  readonly host: Host
+  readonly budget: Budget
+  readonly connections: Connections
+  readonly storage: Storage
+  /** Starts a lookup from the top. Handed in because iteration needs it, and it needs iteration. */
+  readonly lookup: (job: Job, question: Question) => Promise<Answer>
+  /** The server names whose addresses this lookup is on the way to, outermost first. */
+  readonly seeking: readonly string[]
+  /** Cached answers count only if they last beyond this time. A prefetch sets it. */
+  readonly outlast: number
+}
+
+export function createJob(
+  options: ResolverOptions,
+  memory: Memory,
+  host: Host,
+  lookup: Job['lookup'],
+): Job {
+  const budget = new Budget(host.clock.now(), options.maxSubrequests)
+  const connections = new Connections(host, budget)
+  const storage = new Storage(host, budget, connections, memory.storeHealth)
+  return { ...memory, options, host, budget, connections, storage, lookup, seeking: [], outlast: 0 }
+}

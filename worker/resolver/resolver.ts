@@ -1,0 +1,132 @@
+// The life of a client's question: memory, the failure cache, one shared lookup, then stale data.
+import { Flag, Rcode, Type } from '../dns/codes.ts'
+import { Ede, type ExtendedError } from '../dns/edns.ts'
+import type { Question } from '../dns/message.ts'
+import type { Answer } from './cache/answer.ts'
+import { questionKey } from './cache/answer-cache.ts'
+import { FailureCache } from './cache/failure-cache.ts'
+import { ResolutionError } from './failure.ts'
+import { Flights } from './flights.ts'
+import type { Host } from './host.ts'
+import { createJob, createMemory, type Memory } from './job.ts'
+import { lookup } from './lookup.ts'
+import type { ResolverOptions } from './options.ts'
+import { lookupParentSide } from './parent-side.ts'
+import { LATE, within } from './timing.ts'
+
+/** The client response timer of RFC 8767 section 5. */
+const STALE_AFTER_MS = 1800
+/** An answer is refreshed when it has had so many hits and only this share of its TTL is left. */
+const PREFETCH = { hits: 2, share: 0.1, minTtl: 10 }
+
+export type Outcome =
+  | { readonly answer: Answer; readonly stale?: true; readonly errors?: readonly ExtendedError[] }
+  | {
+      readonly answer?: undefined
+      readonly rcode: number
+      readonly errors: readonly ExtendedError[]
+    }
+
+interface Task {
+  readonly key: string
+  readonly question: Question
+  readonly parentSide: boolean
+}
+
+export class Resolver {
+  private readonly options: ResolverOptions
+  private readonly memory: Memory
+  private readonly failures = new FailureCache()
+  private readonly flights = new Flights<Outcome>()
+
+  constructor(options: ResolverOptions) {
+    this.options = options
+    this.memory = createMemory(options)
+  }
+
+  /** `flags` are those of the client's query. A hit in memory is not even a promise. */
+  resolve({ name, type }: Question, flags: number, host: Host): Outcome | Promise<Outcome> {
+    const question = { name: name.lowerCase(), type }
+    const parentSide = type === Type.NS && !(flags & Flag.RD)
+    const task = {
+      key: questionKey(question) + (parentSide ? ' parent' : ''),
+      question,
+      parentSide,
+    }
+    const now = host.clock.now()
+    this.memory.answers.countQuery()
+    const answer = parentSide ? undefined : this.memory.answers.fresh(question, now)
+    if (!answer) return this.miss(task, host)
+    answer.hits++
+    if (this.wantsPrefetch(task, answer, now)) void this.share(task, host, answer.expiresAt)
+    return { answer }
+  }
+
+  private wantsPrefetch({ key }: Task, { hits, ttl, expiresAt }: Answer, now: number): boolean {
+    return (
+      expiresAt - now <= ttl * 1000 * PREFETCH.share &&
+      hits >= PREFETCH.hits &&
+      ttl >= PREFETCH.minTtl &&
+      !this.flights.isUnderWay(key, now) &&
+      !this.failures.get(key, now)
+    )
+  }
+
+  private async miss(task: Task, host: Host): Promise<Outcome> {
+    const cause = this.failures.get(task.key, host.clock.now())
+    const work: Promise<Outcome> = cause
+      ? Promise.resolve(failure(cause, { code: Ede.CACHED_ERROR, text: '' }))
+      : this.share(task, host, 0)
+    if (!this.options.serveStaleSeconds || task.parentSide) return await work
+
+    const early = await within(host.clock, STALE_AFTER_MS, work)
+    if (early !== LATE && early.answer) return early
+    return this.stale(task, early === LATE ? [] : (early.errors ?? []), host) ?? (await work)
+  }
+
+  private stale(
+    { question }: Task,
+    causes: readonly ExtendedError[],
+    host: Host,
+  ): Outcome | undefined {
+    const answer = this.memory.answers.stale(question, host.clock.now())
+    if (!answer) return undefined
+    if (host.clock.now() < answer.expiresAt) return { answer }
+    const code = answer.isNameError ? Ede.STALE_NXDOMAIN : Ede.STALE_ANSWER
+    return {
+      answer,
+      stale: true,
+      errors: [{ code, text: causes[0]?.text ?? 'the servers are slow' }],
+    }
+  }
+
+  private share(task: Task, host: Host, outlast: number): Promise<Outcome> {
+    return this.flights.join(task.key, host, () => this.run(task, host, outlast))
+  }
+
+  private async run(
+    { key, question, parentSide }: Task,
+    host: Host,
+    outlast: number,
+  ): Promise<Outcome> {
+    const job = { ...createJob(this.options, this.memory, host, lookup), outlast }
+    try {
+      const answer = await (parentSide ? lookupParentSide : lookup)(job, question)
+      this.failures.delete(key)
+      return { answer }
+    } catch (error) {
+      const expected = error instanceof ResolutionError
+      if (!expected) host.report('lookup failed', error)
+      const cause = expected ? error.extendedError : { code: Ede.OTHER, text: 'internal error' }
+      this.failures.add(key, cause, host.clock.now())
+      return failure(cause)
+    } finally {
+      job.connections.close()
+      host.waitUntil(job.storage.flush())
+    }
+  }
+}
+
+function failure(...errors: ExtendedError[]): Outcome {
+  return { rcode: Rcode.SERVFAIL, errors }
+}

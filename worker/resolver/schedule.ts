@@ -1,0 +1,155 @@
+import type { Question } from '../dns/message.ts'
+import type { Attempt, Result } from './attempt.ts'
+import { lastCut, type Path } from './delegation/cut.ts'
+import type { Job } from './job.ts'
+import { type Server, Slist } from './slist.ts'
+import { endpointKey } from './transport/endpoint.ts'
+
+/** To one address, for one question (RFC 9520 section 3.1). */
+const MAX_TRIES = 3
+/** For one question, to all of a zone's servers. */
+const MAX_SENDS = 32
+/** After so many refusals of a minimised question, the fault is taken to lie in the question. */
+const MAX_MINIMISED_ERRORS = 3
+/** A silent server is asked again, on a new connection, this long after each try. */
+const RESEND_MS = 1200
+/** How long a zone's own servers have before the relay joins the race, and if all failed lately. */
+const RELAY_AFTER_MS = { usually: 2500, whenFailing: 400 }
+
+export const RELAY = 'relay'
+
+interface Retry {
+  readonly attempt: Attempt
+  readonly dueAt: number
+}
+
+/** Decides whom to ask next, and how, from what has happened in one exchange so far. */
+export class Schedule {
+  private readonly job: Job
+  private readonly question: Question
+  private readonly slist: Slist
+  private readonly recurse: boolean
+  private readonly startedAt: number
+  private readonly relays: Server[]
+  private readonly retries = new Map<string, Retry>()
+  /** Servers that were asked and have sent no DNS message back. */
+  private readonly unheard = new Set<string>()
+  private probe: Question
+  private minimisedErrors = 0
+  private sends = 0
+  private allFailedLately = true
+
+  /** `probe` is the minimised form of `question`, or the same object. */
+  constructor(job: Job, path: Path, probe: Question, question: Question) {
+    const cut = lastCut(path)
+    this.job = job
+    this.probe = probe
+    this.question = question
+    this.slist = new Slist(job, cut)
+    this.recurse = cut.kind === 'forward'
+    this.startedAt = job.host.clock.now()
+    // Names under a stub or forward zone are the operator's own business.
+    const relayable = cut.kind === 'ns' ? path[0].kind === 'hints' : cut.relayable
+    this.relays = (relayable ? job.options.relayUrls : [])
+      .map((url) => ({ transport: 'https' as const, url }))
+      .map((endpoint) => ({ endpoint, key: endpointKey(endpoint), identity: RELAY }))
+      .sort((a, b) => this.failuresOf(a) - this.failuresOf(b))
+  }
+
+  /** When `next` may have something that it does not have now. */
+  get nextDueAt(): number {
+    const retries = this.sends < MAX_SENDS ? [...this.retries.values()] : []
+    return Math.min(this.mayRelay ? this.relayAt : Infinity, ...retries.map(({ dueAt }) => dueAt))
+  }
+
+  /** Why there was nobody to ask, if that is how it ended. */
+  get excuse(): string {
+    const { blocked, held, forbidden } = this.slist.skipped
+    if (forbidden) return 'their addresses are private or reserved'
+    if (blocked) return 'Workers cannot connect to their addresses'
+    return held ? 'they failed moments ago' : 'no address was found for them'
+  }
+
+  /** An attempt to make, or a search for addresses that has begun. */
+  next(now: number, anyUnderWay: boolean): Attempt | Promise<void> | undefined {
+    if (now >= this.relayAt && this.mayRelay) return this.relay()
+    if (this.sends < MAX_SENDS) {
+      const server = this.slist.next()
+      if (server) {
+        const { probe: question, recurse } = this
+        return this.direct({ server, question, tries: 0, edns: true, recurse }, now)
+      }
+      const next = this.slist.search(false) ?? this.retry(now)
+      if (next) return next
+      // A server in a blocked range has its other addresses there too.
+      const search =
+        this.slist.skipped.blocked && this.mayRelay ? undefined : this.slist.search(true)
+      if (search) return search
+    }
+    return !anyUnderWay && this.mayRelay ? this.relay() : undefined
+  }
+
+  /** Plans what might still work with a server whose attempt has ended. */
+  ended(attempt: Attempt, result: Result): void {
+    const { server, question } = attempt
+    this.retries.delete(server.key)
+    if (result.kind !== 'unreachable' && result.kind !== 'dropped') this.unheard.delete(server.key)
+    if (server.identity === RELAY) return
+    if (result.kind === 'dropped') this.plan(this.insist(attempt), 0)
+    else if (result.kind === 'no-edns') this.plan({ ...attempt, edns: false }, 0)
+    else if (result.kind === 'unusable' && question !== this.question) {
+      // The relaxed mode of RFC 9156 section 2.1.
+      if (++this.minimisedErrors >= MAX_MINIMISED_ERRORS) this.probe = this.question
+      this.plan({ ...attempt, question: this.question }, 0)
+    } else if (result.kind === 'unusable' && result.offersRecursion && !attempt.recurse) {
+      this.plan({ ...attempt, recurse: true }, 0)
+    } else if (result.kind === 'read' && result.doubtful && !attempt.recurse) {
+      if (result.reading.kind === 'no-data') this.plan({ ...attempt, recurse: true }, 0)
+    }
+  }
+
+  /** The relay stands in for servers that cannot be reached, never for ones that we refused. */
+  private get mayRelay(): boolean {
+    const { blocked, held, forbidden } = this.slist.skipped
+    return this.relays.length > 0 && !forbidden && blocked + held + this.unheard.size > 0
+  }
+
+  private get relayAt(): number {
+    const failing = this.sends > 0 && this.allFailedLately
+    return this.startedAt + RELAY_AFTER_MS[failing ? 'whenFailing' : 'usually']
+  }
+
+  private relay(): Attempt {
+    const [server] = this.relays.splice(0, 1)
+    return { server, question: this.question, tries: 0, edns: true, recurse: true }
+  }
+
+  private retry(now: number): Attempt | undefined {
+    const due = [...this.retries.values()].find(({ dueAt }) => dueAt <= now)
+    return due && this.direct(due.attempt, now)
+  }
+
+  private direct(attempt: Attempt, now: number): Attempt {
+    const { server, tries } = attempt
+    this.sends++
+    if (!tries) this.unheard.add(server.key)
+    if (!this.failuresOf(server)) this.allFailedLately = false
+    this.retries.delete(server.key)
+    this.plan(this.insist(attempt), now + RESEND_MS)
+    return attempt
+  }
+
+  /** The last try is with the whole question, in case the server drops minimised ones. */
+  private insist(attempt: Attempt): Attempt {
+    return attempt.tries === MAX_TRIES - 2 ? { ...attempt, question: this.question } : attempt
+  }
+
+  private plan(previous: Attempt, dueAt: number): void {
+    const attempt = { ...previous, tries: previous.tries + 1 }
+    if (attempt.tries < MAX_TRIES) this.retries.set(attempt.server.key, { attempt, dueAt })
+  }
+
+  private failuresOf({ key }: Server): number {
+    return this.job.servers.get(key, this.job.host.clock.now()).failures
+  }
+}

@@ -1,0 +1,20 @@
+import type { Clock } from './host.ts'
+
+export const LATE: unique symbol = Symbol('late')
+
+/** The work goes on when it is late; only the wait ends. */
+export function within<T>(clock: Clock, ms: number, work: Promise<T>): Promise<T | typeof LATE> {
+  return new Promise((resolve, reject) => {
+    const cancel = clock.after(ms, () => resolve(LATE))
+    work.then(resolve, reject).finally(cancel)
+  })
+}
+
+export function sleep(clock: Clock, ms: number): Promise<void> {
+  return new Promise((resolve) => clock.after(ms, resolve))
+}
+
+/** Five seconds, doubling up to a minute (RFC 9520 section 3.2). */
+export function backOffMs(failures: number): number {
+  return Math.min(5000 * 2 ** (failures - 1), 60_000)
+}

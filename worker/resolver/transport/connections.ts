@@ -1,0 +1,125 @@
+import type { Budget } from '../budget.ts'
+import { BudgetError } from '../failure.ts'
+import type { Host } from '../host.ts'
+import { Connection, TransportError } from './connection.ts'
+import { type Endpoint, endpointKey, type StreamEndpoint } from './endpoint.ts'
+
+/** Cloudflare's limit for one request, shared by sockets, fetch, KV and the Cache API. */
+const SLOTS = 6
+/** A connect that hangs cannot be cancelled, so one slot is kept back for the relay. */
+const MAX_SOCKETS = SLOTS - 1
+
+interface Waiter {
+  readonly isSocket: boolean
+  wanted(): boolean
+  /** Settles, without rejecting, when the slot is free again. */
+  use(): Promise<unknown>
+}
+
+/** The connections of one request: reused while it lasts, and never more than the platform's six. */
+export class Connections {
+  private readonly host: Host
+  private readonly budget: Budget
+  private readonly latest = new Map<string, Connection>()
+  private readonly all: Connection[] = []
+  private readonly waiters: Waiter[] = []
+  private slotsInUse = 0
+  private sockets = 0
+  private closed = false
+
+  constructor(host: Host, budget: Budget) {
+    this.host = host
+    this.budget = budget
+  }
+
+  /** Whether a query to this endpoint would need no handshake. */
+  isOpenTo(endpoint: Endpoint): boolean {
+    const connection = this.latest.get(endpointKey(endpoint))
+    return connection?.state === 'open' && connection.isIdle
+  }
+
+  /** With `fresh`, a connection that has carried other queries is not used. */
+  async send(
+    endpoint: Endpoint,
+    query: Uint8Array,
+    signal: AbortSignal,
+    fresh = false,
+  ): Promise<Uint8Array> {
+    if (this.closed) throw new BudgetError('the query is over')
+    this.budget.spend('upstream queries')
+    if (endpoint.transport === 'https') return await this.post(endpoint.url, query, signal)
+    let connection = this.latest.get(endpointKey(endpoint))
+    if (fresh || !connection || connection.state === 'closed') connection = this.add(endpoint)
+    const reply = connection.ask(query, signal)
+    this.admit()
+    return await reply
+  }
+
+  /** Runs a store call in a free slot. Undefined when there is none. */
+  trySlot<T>(call: () => Promise<T>): Promise<T> | undefined {
+    if (this.slotsInUse >= SLOTS) return undefined
+    return this.occupy(false, call)
+  }
+
+  close(): void {
+    this.closed = true
+    for (const connection of this.all) connection.close(new BudgetError('the query is over'))
+  }
+
+  private add(endpoint: StreamEndpoint): Connection {
+    this.budget.spend('subrequests')
+    const { budget, host } = this
+    const connection = new Connection({ budget, random: host.random, idle: () => this.admit() })
+    this.all.push(connection)
+    this.latest.set(endpointKey(endpoint), connection)
+    this.waiters.push({
+      isSocket: true,
+      wanted: () => {
+        if (connection.isIdle) connection.close()
+        return connection.state === 'queued'
+      },
+      use: () => connection.run(() => host.network.connect(endpoint)),
+    })
+    return connection
+  }
+
+  private async post(url: string, query: Uint8Array, signal: AbortSignal): Promise<Uint8Array> {
+    this.budget.spend('subrequests')
+    const reply = await new Promise<Uint8Array>((resolve, reject) => {
+      const fail = (): void => reject(new TransportError(false))
+      signal.addEventListener('abort', fail)
+      this.waiters.push({
+        isSocket: false,
+        wanted: () => !signal.aborted && !this.closed,
+        use: () => this.host.network.post(url, query, signal).then(resolve, fail),
+      })
+      this.admit()
+    })
+    this.budget.spend('bytes received', reply.length)
+    return reply
+  }
+
+  /** Starts the waiters that fit, and closes an idle connection for those that do not. */
+  private admit(): void {
+    for (const waiter of this.waiters.splice(0)) {
+      if (!waiter.wanted()) continue
+      const fits = this.slotsInUse < SLOTS && (!waiter.isSocket || this.sockets < MAX_SOCKETS)
+      if (fits) void this.occupy(waiter.isSocket, waiter.use)
+      else this.waiters.push(waiter)
+    }
+    if (this.waiters.length)
+      this.all.find(({ state, isIdle }) => state === 'open' && isIdle)?.close()
+  }
+
+  private async occupy<T>(isSocket: boolean, use: () => Promise<T>): Promise<T> {
+    this.slotsInUse++
+    if (isSocket) this.sockets++
+    try {
+      return await use()
+    } finally {
+      this.slotsInUse--
+      if (isSocket) this.sockets--
+      queueMicrotask(() => this.admit())
+    }
+  }
+}

@@ -1,0 +1,148 @@
+// Reads the Worker's variables. docs/settings.md describes each.
+import { createHash } from 'node:crypto'
+import { z } from 'zod'
+import { addressToText, parseAddress } from '../dns/address.ts'
+import { TextError } from '../dns/errors.ts'
+import { parsedBy } from '../resolver/cache/stored-values.ts'
+import type { ResolverOptions, TtlRange } from '../resolver/options.ts'
+import {
+  parseHttpsEndpoint,
+  parseTcpEndpoint,
+  type StreamEndpoint,
+} from '../resolver/transport/endpoint.ts'
+import { IANA_ROOT_HINTS, parseRootHints } from './root-hints.ts'
+import { json, parseBoolean, splitList, wholeNumber } from './values.ts'
+import { parseZones } from './zones.ts'
+
+const PUBLIC_RELAYS = ['https://cloudflare-dns.com/dns-query', 'https://dns.google/dns-query']
+/** The Free plan's cap on external subrequests, and as good as none. */
+const SUBREQUESTS = { deployed: 50, selfHosted: 1000 }
+
+const seconds = wholeNumber(0, 2 ** 31 - 1)
+
+function parseRelays(text: string): string[] {
+  return /^none$/i.test(text) ? [] : splitList(text).map((url) => parseHttpsEndpoint(url).url)
+}
+
+function parseHeaderName(text: string): string {
+  if (/^[\w-]+$/.test(text)) return text.toLowerCase()
+  throw new TextError(`${JSON.stringify(text)} is not the name of a header`)
+}
+
+function parseDialMap(text: string): Map<string, StreamEndpoint> {
+  const entries = Object.entries(json(z.record(z.string(), parsedBy(parseTcpEndpoint)))(text))
+  return new Map(entries.map(([address, to]) => [addressToText(parseAddress(address)), to]))
+}
+
+const PARSERS = {
+  ROOT_HINTS: parseRootHints,
+  ZONES: parseZones,
+  RELAY_URLS: parseRelays,
+  QNAME_MINIMISATION: parseBoolean,
+  ALLOW_PRIVATE_SERVERS: parseBoolean,
+  SERVE_STALE_SECONDS: seconds,
+  MIN_TTL: seconds,
+  MAX_TTL: seconds,
+  DELEGATION_MIN_TTL: seconds,
+  DELEGATION_MAX_TTL: seconds,
+  MAX_DELEGATION_SERVERS: wholeNumber(1, 256),
+  MAX_SUBREQUESTS: wholeNumber(10, 10_000_000),
+  DIAL_MAP: parseDialMap,
+  RATE_LIMIT: wholeNumber(0, 1e9),
+  PUBLIC_ENDPOINT: parseBoolean,
+  CLIENT_IP_HEADER: parseHeaderName,
+  SELF_HOSTED: parseBoolean,
+}
+
+type SettingName = keyof typeof PARSERS
+type Values = { [Name in SettingName]?: ReturnType<(typeof PARSERS)[Name]> }
+export type Variables = { readonly [Name in SettingName]?: unknown }
+
+export const SETTING_NAMES = Object.keys(PARSERS) as readonly SettingName[]
+
+/** Those that decide what a name resolves to. Stored data does not outlive a change in them. */
+const SCOPED: readonly SettingName[] = [
+  'ROOT_HINTS',
+  'ZONES',
+  'ALLOW_PRIVATE_SERVERS',
+  'MIN_TTL',
+  'MAX_TTL',
+  'DELEGATION_MIN_TTL',
+  'DELEGATION_MAX_TTL',
+]
+
+export interface Settings {
+  readonly resolver: ResolverOptions
+  readonly selfHosted: boolean
+  readonly dialMap: ReadonlyMap<string, StreamEndpoint>
+  readonly rateLimit: number
+  readonly publicEndpoint: boolean
+  /** Absent when no header can be trusted. */
+  readonly clientIpHeader?: string
+}
+
+export class SettingError extends Error {
+  readonly setting: string
+
+  constructor(setting: string, reason: string) {
+    super(`${setting}: ${reason}`)
+    this.setting = setting
+  }
+}
+
+/** wrangler.toml can give a variable as a number, a boolean or JSON. */
+function textOf(value: unknown): string {
+  return (typeof value === 'string' ? value : (JSON.stringify(value ?? undefined) ?? '')).trim()
+}
+
+function parseValues(variables: Variables): Values {
+  const given = SETTING_NAMES.filter((name) => textOf(variables[name]))
+  return Object.fromEntries(
+    given.map((name) => {
+      try {
+        return [name, PARSERS[name](textOf(variables[name]))]
+      } catch (error) {
+        throw error instanceof TextError ? new SettingError(name, error.message) : error
+      }
+    }),
+  )
+}
+
+function ttlRange(minName: string, min: number, maxName: string, max: number): TtlRange {
+  if (min > max) throw new SettingError(minName, `${min} is above ${maxName}, which is ${max}`)
+  return { min, max }
+}
+
+function scopeOf(variables: Variables): string {
+  const given = SCOPED.map((name) => [name, textOf(variables[name])]).filter(([, text]) => text)
+  return createHash('sha256').update(JSON.stringify(given)).digest('hex').slice(0, 16)
+}
+
+export function readSettings(variables: Variables): Settings {
+  const values = parseValues(variables)
+  const selfHosted = values.SELF_HOSTED ?? false
+  const answerTtl = ttlRange('MIN_TTL', values.MIN_TTL ?? 0, 'MAX_TTL', values.MAX_TTL ?? 86400)
+  // A bound given for delegations outranks the other one that they inherit.
+  const max = values.DELEGATION_MAX_TTL ?? Math.max(answerTtl.max, values.DELEGATION_MIN_TTL ?? 0)
+  const min = values.DELEGATION_MIN_TTL ?? Math.min(answerTtl.min, max)
+  return {
+    resolver: {
+      rootHints: values.ROOT_HINTS ?? IANA_ROOT_HINTS,
+      zones: values.ZONES ?? [],
+      relayUrls: values.RELAY_URLS ?? PUBLIC_RELAYS,
+      minimise: values.QNAME_MINIMISATION ?? true,
+      allowPrivateServers: values.ALLOW_PRIVATE_SERVERS ?? false,
+      serveStaleSeconds: values.SERVE_STALE_SECONDS ?? 86400,
+      answerTtl,
+      delegationTtl: ttlRange('DELEGATION_MIN_TTL', min, 'DELEGATION_MAX_TTL', max),
+      maxDelegationServers: values.MAX_DELEGATION_SERVERS ?? 26,
+      maxSubrequests: values.MAX_SUBREQUESTS ?? SUBREQUESTS[selfHosted ? 'selfHosted' : 'deployed'],
+      scope: scopeOf(variables),
+    },
+    selfHosted,
+    dialMap: values.DIAL_MAP ?? new Map(),
+    rateLimit: values.RATE_LIMIT ?? 6000,
+    publicEndpoint: values.PUBLIC_ENDPOINT ?? true,
+    clientIpHeader: values.CLIENT_IP_HEADER ?? (selfHosted ? undefined : 'cf-connecting-ip'),
+  }
+}

@@ -1,0 +1,36 @@
+import { z } from 'zod'
+import { TextError } from '../dns/errors.ts'
+
+export function splitList(text: string): string[] {
+  return text.split(/[\s,]+/).filter(Boolean)
+}
+
+export function parseBoolean(text: string): boolean {
+  if (/^(true|yes|on|1)$/i.test(text)) return true
+  if (/^(false|no|off|0)$/i.test(text)) return false
+  throw new TextError(`expected true or false, not ${JSON.stringify(text)}`)
+}
+
+export function wholeNumber(least: number, most: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text)
+    throw new TextError(
+      `expected a whole number from ${least} to ${most}, not ${JSON.stringify(text)}`,
+    )
+  }
+}
+
+export function json<T>(schema: z.ZodType<T>): (text: string) => T {
+  return (text) => {
+    let value: unknown
+    try {
+      value = JSON.parse(text)
+    } catch (error) {
+      throw new TextError(`not JSON: ${(error as Error).message}`)
+    }
+    const result = schema.safeParse(value)
+    if (result.success) return result.data
+    const [{ path, message }] = result.error.issues
+    throw new TextError(path.length ? `${z.core.toDotPath(path)}: ${message}` : message)
+  }
+}
