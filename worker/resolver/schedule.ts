@@ -37,6 +37,7 @@ export class Schedule {
   private probe: Question
   private minimisedErrors = 0
   private sends = 0
+  private relayed = false
   private allFailedLately = true
 
   /** `probe` is the minimised form of `question`, or the same object. */
@@ -115,11 +116,13 @@ export class Schedule {
   }
 
   private get relayAt(): number {
+    if (this.relayed) return 0
     const failing = this.sends > 0 && this.allFailedLately
     return this.startedAt + RELAY_AFTER_MS[failing ? 'whenFailing' : 'usually']
   }
 
   private relay(): Attempt {
+    this.relayed = true
     const [server] = this.relays.splice(0, 1)
     return { server, question: this.question, tries: 0, edns: true, recurse: true }
   }

@@ -1,6 +1,6 @@
 // Reads the Worker's variables. docs/settings.md describes each.
 import { createHash } from 'node:crypto'
-import { z } from 'zod'
+import * as z from 'zod'
 import { addressToText, parseAddress } from '../dns/address.ts'
 import { TextError } from '../dns/errors.ts'
 import { parsedBy } from '../resolver/cache/stored-values.ts'

@@ -1,4 +1,5 @@
-import { z } from 'zod'
+import type * as z from 'zod'
+import { toDotPath } from 'zod/v4/core'
 import { TextError } from '../dns/errors.ts'
 
 export function splitList(text: string): string[] {
@@ -31,6 +32,6 @@ export function json<T>(schema: z.ZodType<T>): (text: string) => T {
     const result = schema.safeParse(value)
     if (result.success) return result.data
     const [{ path, message }] = result.error.issues
-    throw new TextError(path.length ? `${z.core.toDotPath(path)}: ${message}` : message)
+    throw new TextError(path.length ? `${toDotPath(path)}: ${message}` : message)
   }
 }

@@ -1,4 +1,4 @@
-import { z } from 'zod'
+import * as z from 'zod'
 import { TextError } from '../dns/errors.ts'
 import { nameSchema, parsedBy } from '../resolver/cache/stored-values.ts'
 import type { ConfiguredCut } from '../resolver/delegation/cut.ts'

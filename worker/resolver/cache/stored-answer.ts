@@ -1,5 +1,5 @@
 // An answer as the Cache API and KV hold it: see docs/storage.md.
-import { z } from 'zod'
+import * as z from 'zod'
 import { fromBase64, toBase64 } from '../../dns/encodings.ts'
 import { decodeMessage, type Question } from '../../dns/message.ts'
 import { Answer } from './answer.ts'

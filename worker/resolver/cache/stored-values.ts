@@ -1,5 +1,5 @@
 // Parts that the stored forms of cuts and answers share.
-import { z } from 'zod'
+import * as z from 'zod'
 import { isAddress } from '../../dns/address.ts'
 import { Name } from '../../dns/name.ts'
 import type { NameServer } from '../delegation/cut.ts'

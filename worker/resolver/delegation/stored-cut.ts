@@ -1,5 +1,5 @@
 // A zone cut's state as the Durable Objects and the Cache API hold it: see docs/storage.md.
-import { z } from 'zod'
+import * as z from 'zod'
 import { nameSchema, serversSchema, storeServers } from '../cache/stored-values.ts'
 import type { Delegation } from './cut.ts'
 

@@ -1,0 +1,112 @@
+import * as fc from 'fast-check'
+import { expect, test } from 'vitest'
+import { parseType } from '../../worker/dns/codes.ts'
+import { toHex } from '../../worker/dns/encodings.ts'
+import { TextError } from '../../worker/dns/errors.ts'
+import { Name } from '../../worker/dns/name.ts'
+import { rdataToText } from '../../worker/dns/rdata-text.ts'
+import { parseZone, recordToText } from '../../worker/dns/zone-text.ts'
+
+const SAMPLES = [
+  ['A 192.0.2.1', 'C0000201'],
+  ['AAAA 2001:db8::1', '20010DB8000000000000000000000001'],
+  ['MX 10 a\\.b.', '000A03612E6200'],
+  ['TXT "a \\"b\\"" "\\255" ""', '05612022622201FF00'],
+  ['SOA a. b. 1 2 3 4 5', '0161000162000000000100000002000000030000000400000005'],
+  ['SRV 1 2 3 .', '00010002000300'],
+  ['CAA 0 issue "ca"', '000569737375656361'],
+  ['DS 1 8 2 ABCD', '00010802ABCD'],
+  ['DNSKEY 257 3 13 AQID', '0101030D010203'],
+  [
+    'RRSIG A 13 2 60 19700101000140 19700101000001 7 a. AQID',
+    '00010D020000003C00000064000000010007016100010203',
+  ],
+  ['NSEC a. A RRSIG TYPE1234', `0161000006400000000002041B${'00'.repeat(26)}20`],
+  ['NSEC3 1 1 12 AABB CPNMUOG A', '0101000C02AABB04666F6F62000140'],
+  ['NSEC3PARAM 1 0 0 -', '0100000000'],
+  [
+    'HTTPS 1 . alpn=h2,h3 port=8443 ipv4hint=192.0.2.1',
+    '000100000100060268320268330003000220FB00040004C0000201',
+  ],
+  [
+    'SVCB 1 . mandatory=alpn alpn=dot no-default-alpn key667="a b"',
+    '0001000000000200010001000403646F7400020000029B0003612062',
+  ],
+  ['TYPE65400 \\# 2 00FF', '00FF'],
+  ['HTTPS \\# 1 00', '00'],
+]
+
+test.each(SAMPLES)('%s is read and written', (text, wire) => {
+  const [record] = parseZone(`x. 60 ${text}`)
+  expect(toHex(record.rdata)).toBe(wire)
+  expect(recordToText(record)).toBe(`x. 60 ${text}`)
+})
+
+test('a zone file may use origins, units, parentheses, comments and blank owners', () => {
+  const text = `$ORIGIN example.org.\r\n$TTL 1h30m\r\n@ IN SOA ns ( admin ; mailbox\n 1 1d 2 3 4 )
+  IN 60 TXT "a;b" (c)\n\nwww 5 in cname @`
+  expect(parseZone(text).map(recordToText)).toEqual([
+    'example.org. 5400 SOA ns.example.org. admin.example.org. 1 86400 2 3 4',
+    'example.org. 60 TXT "a;b" "c"',
+    'www.example.org. 5 CNAME example.org.',
+  ])
+})
+
+test.each([
+  ['a A 1.2.3', 'line 1: 1.2.3 is not an IP address'],
+  ['\na A ::1', 'line 2: ::1 is not an IPv4 address'],
+  ['a MX 70000 b', 'not a number from 0 to 65535'],
+  ['a MX 1', 'too few fields'],
+  ['a NS b c', 'too many fields'],
+  ['a WHAT b', 'unknown record type WHAT'],
+  ['a TXT "b', 'a quote is not closed'],
+  ['a TXT ( b', 'a parenthesis is not closed'],
+  ['a..b A 1.2.3.4', 'empty label'],
+  ['a\\256 A 1.2.3.4', 'bad escape'],
+  [`${'a'.repeat(64)} A 1.2.3.4`, 'longer than 63'],
+  ['$INCLUDE other', 'not supported'],
+])('%j is refused with its cause', (text, cause) => {
+  expect(() => parseZone(text)).toThrow(cause)
+})
+
+test('mangled records give records or a TextError', () => {
+  const junk = fc.constantFrom('', ' ', '"', '\\', '(', '.', '=', ',', '9', 'é', '\n', '\\#', '-')
+  const property = fc.property(
+    fc.constantFrom(...SAMPLES),
+    fc.nat(),
+    fc.nat(3),
+    junk,
+    ([text], at, gone, added) => {
+      const cut = at % text.length
+      try {
+        const parsed = parseZone(`x. ${text.slice(0, cut)}${added}${text.slice(cut + gone)}`)
+        expect(parseZone(parsed.map(recordToText).join('\n'))).toEqual(parsed)
+      } catch (error) {
+        if (!(error instanceof TextError)) throw error
+      }
+    },
+  )
+  fc.assert(property, { seed: 1035, numRuns: 3000 })
+})
+
+test('data that does not fit its type is shown in the generic form', () => {
+  expect(rdataToText(parseType('AAAA'), Uint8Array.of(1, 2))).toBe('\\# 2 0102')
+})
+
+test('names sort canonically, and nest by whole labels', () => {
+  const sorted = [
+    'org',
+    'a.org',
+    'b.a.org',
+    'Z.a.org',
+    'z.org',
+    '\\001.z.org',
+    '*.z.org',
+    '\\200.z.org',
+  ]
+  const names = sorted.map((text) => Name.parse(text))
+  expect(names.toReversed().sort((a, b) => a.compare(b))).toEqual(names)
+  expect(Name.parse('www.EXAMPLE.org').isWithin(Name.parse('example.ORG'))).toBe(true)
+  expect(Name.parse('a\\007example.org').isWithin(Name.parse('example.org'))).toBe(false)
+  expect(Name.parse('\\192.org').equals(Name.parse('\\224.org'))).toBe(false)
+})

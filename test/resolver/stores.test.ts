@@ -1,0 +1,147 @@
+import { describe, expect, test } from 'vitest'
+import { makeQuery } from '../support/messages.ts'
+import { A, B, ORG, ROOT, World } from '../support/world.ts'
+
+function world(settings) {
+  const w = new World(settings)
+  w.zone('example.org', A, '* 3000 A 192.0.2.1\nbrief 100 A 192.0.2.1')
+  return w
+}
+
+describe('Durable Objects', () => {
+  test('are written for real referrals only, after the response', async () => {
+    const w = world()
+    await w.clock.run(w.sendQuery(makeQuery('a.b.example.org')))
+    expect(w.stores.count('objects write') + w.stores.count('cache write')).toBe(0)
+    await w.ask('none.org')
+    expect(w.stores.calls.filter((call) => call.startsWith('objects write'))).toEqual([
+      'objects write enam/org.',
+      'objects write enam/example.org.',
+    ])
+  })
+
+  test('are not called for new names in a zone without children', async () => {
+    const w = world()
+    await w.ask('www.example.org')
+    w.clearLogs()
+    for (let i = 0; i < 50; i++) await w.ask(`a.host${i}.example.org`)
+    expect(w.stores.count('objects')).toBe(0)
+  })
+
+  test.each(['org', '.'])('are not called for each random name under %s', async (parent) => {
+    const w = world()
+    await w.ask('www.example.org')
+    w.clearLogs()
+    for (let i = 0; i < 200; i++) await w.ask(`random${i}.${parent.replace('.', '')}`)
+    expect(w.stores.count('objects')).toBeLessThanOrEqual(17)
+  })
+
+  test('serve any number of real zones to a new isolate, at any depth', async () => {
+    const w = world()
+    const zones = Array.from({ length: 40 }, (_, i) =>
+      i % 2 ? `z${i}.org` : `z${i}.co.example.org`,
+    )
+    for (const zone of zones) w.zone(zone, B, '* A 192.0.2.2')
+    for (const zone of zones) await w.ask(`a.${zone}`)
+    w.restart()
+    w.clearLogs()
+    w.stores.faults.cache = 'empty'
+    for (const zone of zones) await w.ask(`b.${zone}`)
+    expect(new Set(w.network.dialled)).toEqual(new Set([B]))
+    expect(w.stores.count('objects write')).toBe(0)
+  })
+
+  test('stand behind the Cache API', async () => {
+    const w = world()
+    await w.ask('a.example.org')
+    w.restart()
+    w.clearLogs()
+    await w.ask('b.example.org')
+    expect([w.network.dialled, w.stores.count('objects')]).toEqual([[A], 0])
+  })
+
+  test('are kept apart by region', async () => {
+    const w = world()
+    for (const cf of [
+      { continent: 'EU', longitude: '2.3' },
+      { continent: 'NA', longitude: '-122' },
+    ]) {
+      w.restart()
+      w.stores.faults.cache = 'empty'
+      await w.exchange(makeQuery('org', 'SOA'), { cf })
+    }
+    expect(w.stores.calls.filter((call) => call.startsWith('objects write'))).toEqual([
+      'objects write weur/org.',
+      'objects write wnam/org.',
+    ])
+  })
+})
+
+describe('KV', () => {
+  test('gets a long-lived answer once another isolate asks for it, and only once', async () => {
+    const w = world()
+    const writes = []
+    for (let i = 0; i < 3; i++) {
+      await w.ask('www.example.org')
+      await w.ask('brief.example.org')
+      writes.push(w.stores.count('kv write'))
+      w.restart()
+    }
+    expect(writes).toEqual([0, 1, 1])
+    w.stores.faults.cache = 'empty'
+    w.clearLogs()
+    await w.advance(1000)
+    expect((await w.ask('www.example.org')).answer).toEqual(['www.example.org. 2000 A 192.0.2.1'])
+    expect(w.asked).toEqual([])
+  })
+
+  test('gets an answer that was used and then renewed, where the Cache API never hits', async () => {
+    const w = world()
+    w.stores.faults.cache = 'empty'
+    for (const name of ['used', 'used', 'unused']) await w.ask(`${name}.example.org`)
+    await w.advance(3000)
+    for (const name of ['used', 'unused']) await w.ask(`${name}.example.org`)
+    expect(w.stores.count('kv write')).toBe(1)
+  })
+
+  test('is written sparingly', async () => {
+    const w = world()
+    for (const _ of [1, 2]) {
+      for (let i = 0; i < 100; i++) await w.ask(`host${i}.example.org`)
+      w.restart()
+    }
+    expect(w.stores.count('kv write')).toBe(8)
+  })
+})
+
+test('a store that hangs is rested, and then tried again', async () => {
+  const w = world()
+  w.stores.faults.kv = 'hang'
+  for (let i = 0; i < 20; i++) await w.ask(`host${i}.example.org`)
+  expect(w.stores.count('kv read')).toBe(3)
+  await w.advance(5)
+  await w.ask('later.example.org')
+  expect(w.stores.count('kv read')).toBe(4)
+})
+
+test('a dead zone still fails in time while every store hangs', async () => {
+  const w = world()
+  w.stores.faults = { cache: 'hang', kv: 'hang', objects: 'hang' }
+  w.servers[A] = { connect: 'hang' }
+  expect(await w.ask('www.example.org')).toMatchObject({ ede: [22], ms: 4500 })
+})
+
+test.each([
+  ['of a later format', (text) => text.replace('"format":1', '"format":99')],
+  ['that are damaged', (text) => text.slice(0, -9)],
+])('stored values %s are misses', async (_, change) => {
+  const w = world()
+  await w.ask('www.example.org')
+  const { cache, objects } = w.stores.stores.contents
+  objects.clear()
+  for (const entry of cache.values()) entry.value = change(new TextDecoder().decode(entry.value))
+  w.restart()
+  w.clearLogs()
+  expect((await w.ask('www.example.org')).data).toEqual(['192.0.2.1'])
+  expect(w.network.dialled).toEqual([ROOT, ORG, A])
+})

@@ -1,0 +1,107 @@
+// Doubles of connect() and fetch(). Behind each address or URL is a `peer`:
+//   { answer(query) → message, bytes, 'close' or undefined for silence;
+//     connect?: 'refuse' | 'hang', ms?: its round trip, pieces?: bytes per chunk, once?: closes after a reply }
+import { decodeMessage, encodeMessage } from '../../worker/dns/message.ts'
+import { Deframer, frame } from '../../worker/resolver/transport/frames.ts'
+
+const REFUSAL = 'proxy request failed, cannot connect to the specified address'
+const toBytes = (reply) => (reply instanceof Uint8Array ? reply : encodeMessage(reply))
+
+export class FakeNetwork {
+  dialled = []
+  sockets = new Set()
+
+  constructor(clock, limits, peerAt) {
+    Object.assign(this, { clock, limits, peerAt })
+  }
+
+  connect = ({ hostname, port }, { secureTransport }) => {
+    if (hostname.includes(':') !== hostname.startsWith('[')) throw new TypeError('bad address')
+    const host = hostname.replace(/^\[|\]$/g, '')
+    this.limits.dial(host)
+    this.limits.subrequest()
+    const free = this.limits.takeSlot()
+    const address =
+      (secureTransport === 'on' ? 'tls://' : '') + (port === 53 ? host : `${host}:${port}`)
+    this.dialled.push(address)
+    const peer = this.peerAt(address) ?? { connect: 'refuse' }
+
+    const opened = new Promise((resolve, reject) => {
+      if (peer.connect === 'hang') return
+      this.clock.after(peer.connect ? 10 : 5, () =>
+        peer.connect ? reject(new Error(REFUSAL)) : resolve(),
+      )
+    })
+    opened.catch(free)
+    const socket = {
+      ...this.streams(peer),
+      opened,
+      closed: opened.then(() => new Promise(() => {})),
+      // As on the platform, closing cannot cancel a connect.
+      close: () => {
+        this.sockets.delete(socket)
+        if (isOpen) free()
+        return opened.then(free)
+      },
+    }
+    let isOpen = false
+    opened.then(
+      () => {
+        isOpen = true
+      },
+      () => {},
+    )
+    this.sockets.add(socket)
+    return socket
+  }
+
+  streams(peer) {
+    let output
+    const end = () => {
+      output?.close()
+      output = undefined
+    }
+    const deliver = (reply) => {
+      if (reply === 'close') return end()
+      const bytes = frame(toBytes(reply))
+      const size = peer.pieces ?? bytes.length
+      for (let at = 0; at < bytes.length; at += size) output?.enqueue(bytes.slice(at, at + size))
+      if (peer.once) end()
+    }
+    const deframer = new Deframer()
+    return {
+      readable: new ReadableStream({
+        start: (controller) => {
+          output = controller
+        },
+        cancel: () => {
+          output = undefined
+        },
+      }),
+      writable: new WritableStream({
+        write: (chunk) => {
+          for (const query of deframer.push(chunk)) {
+            const reply = output && peer.answer(decodeMessage(query))
+            if (reply) this.clock.after(peer.ms ?? 5, () => deliver(reply))
+          }
+        },
+      }),
+    }
+  }
+
+  fetch = (url, { method, headers, body, signal }) => {
+    this.limits.subrequest()
+    this.dialled.push(url)
+    const peer = this.peerAt(url)
+    const exchange = new Promise((resolve, reject) => {
+      signal.addEventListener('abort', () => reject(signal.reason))
+      if (!peer) return reject(new TypeError('fetch failed'))
+      const isDoh = method === 'POST' && headers['content-type'] === 'application/dns-message'
+      const reply = isDoh ? peer.answer(decodeMessage(body)) : new Response(null, { status: 415 })
+      if (!reply) return
+      const response = reply instanceof Response ? reply : new Response(toBytes(reply))
+      this.clock.after(peer.ms ?? 10, () => resolve(response))
+    })
+    return this.limits.inSlot(() => exchange)
+  }
+}
