@@ -4,7 +4,7 @@ import { toOctets } from '../../worker/dns/bytes.ts'
 import { Flag } from '../../worker/dns/codes.ts'
 import { Name } from '../../worker/dns/name.ts'
 import { makeQuery, WIRE } from '../support/messages.ts'
-import { A, silent, World } from '../support/world.ts'
+import { A, replying, silent, World } from '../support/world.ts'
 
 function world(settings) {
   const w = new World(settings)
@@ -55,6 +55,20 @@ describe('RFC 8484', () => {
       expect((await w.ask(name, 'MX')).answer).toEqual([`${name} 300 MX 10 Mail.example.org.`])
     }
     expect(w.askedOf(A)).toEqual(['example.org. MX'])
+  })
+
+  test('an answer that fits only with full compression is sent in any case', async () => {
+    const w = new World()
+    const hosts = Array.from(
+      { length: 3118 },
+      (_, i) => `@ MX 1 ${i.toString(36).padStart(4, '0')}`,
+    )
+    w.zone('example.org', A, `${hosts.join('\n')}\n@ MX 1 x`)
+    w.servers[A] = replying({ edns: undefined })
+    for (const name of ['example.org', 'EXAMPLE.ORG']) {
+      const { bytes, data } = await w.ask(name, 'MX', { edns: undefined })
+      expect([bytes.length, data.length]).toEqual([65525, 3119])
+    }
   })
 
   test('responses are compressed', async () => {

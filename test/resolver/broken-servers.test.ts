@@ -3,7 +3,7 @@ import { concat } from '../../worker/dns/bytes.ts'
 import { Flag } from '../../worker/dns/codes.ts'
 import { encodeMessage } from '../../worker/dns/message.ts'
 import { Name } from '../../worker/dns/name.ts'
-import { records } from '../support/messages.ts'
+import { makeQuery, records } from '../support/messages.ts'
 import { A, addresses, B, ORG, ROOT, refusing, replying, silent, World } from '../support/world.ts'
 
 function world(servers, settings) {
@@ -227,5 +227,78 @@ describe('the budget', () => {
     })
     expect((await w.ask('c0.example.org')).why).toMatch(/bytes received/)
     expect((await w.ask('c5.example.org')).rcode).toBe('NXDOMAIN')
+  })
+})
+
+test("a load balancer may answer with its parent zone's SOA and NS", async () => {
+  const w = world(A)
+  w.zone('www.example.org', B)
+  w.servers[B] = replying({
+    authority: records('example.org. SOA a. b. 1 2 3 4 5\nexample.org. NS a.'),
+  })
+  expect(await w.ask('www.example.org', 'AAAA')).toMatchObject({ rcode: 'NOERROR', ...EMPTY })
+})
+
+test.each([
+  [
+    'ignore minimised names',
+    { tap: (reply) => (reply.questions[0].name.labelCount > 3 ? reply : undefined) },
+  ],
+  ['take 2.5 seconds', { ms: 2500 }, 'a'],
+])('eight servers that all %s are understood', async (_, behaviour, name = 'a.b') => {
+  const w = world(addresses(8))
+  for (const address of addresses(8)) w.servers[address] = behaviour
+  expect((await w.ask(`${name}.example.org`)).data).toEqual(['192.0.2.1'])
+})
+
+test('a server that reads one query and leaves the connection open costs one wait', async () => {
+  const w = world(A)
+  w.servers[A] = { firstOnly: true }
+  expect((await w.ask('a.b.c.d.e.f.example.org')).data).toEqual(['192.0.2.1'])
+})
+
+describe('one zone cannot harm another', () => {
+  const flood = async (w, zone) => {
+    for (let round = 0; round < 4; round++) {
+      await w.run(
+        Promise.all([1, 2, 3].map((i) => w.sendQuery(makeQuery(`a${round}${i}.${zone}`)))),
+      )
+    }
+  }
+
+  test("by using up the sockets before the other's servers are dialled", async () => {
+    const w = world(A)
+    const glue = addresses(5).map((address, i) => `@ NS ns${i}\nns${i} A ${address}`)
+    w.zone('bad.net', addresses(5), '', { delegation: `${glue.join('\n')}\n@ NS x.example.org.` })
+    for (const address of addresses(5)) w.servers[address] = { connect: 'hang' }
+    await flood(w, 'bad.net')
+    expect((await w.ask('www.example.org')).data).toEqual(['192.0.2.1'])
+  })
+
+  test('by being delegated to a server that ignores it', async () => {
+    const w = world(A)
+    w.zone('bad.net', A)
+    w.servers[A] = {
+      tap: (reply) => (String(reply.questions[0].name).endsWith('net.') ? undefined : reply),
+    }
+    await flood(w, 'bad.net')
+    expect((await w.ask('www.example.org')).data).toEqual(['192.0.2.1'])
+  })
+
+  test('by keeping a forwarder waiting', async () => {
+    const w = world(A, { ZONES: [{ name: '.', type: 'forward', servers: [B] }] })
+    w.resolverAt(B, { tap: (reply) => (reply.answer.length ? reply : undefined) })
+    await flood(w, 'bad.net')
+    expect((await w.ask('www.example.org')).data).toEqual(['192.0.2.1'])
+  })
+
+  test('by a referral of thousands of names', async () => {
+    const w = new World()
+    const names = Array.from({ length: 2000 }, (_, i) => `@ NS n${i}.${'x'.repeat(60)}.net.`)
+    w.zone('example.org', A, '* A 192.0.2.1', {
+      delegation: `${names.join('\n')}\n@ NS zz\nzz A ${A}`,
+    })
+    expect((await w.ask('www.example.org')).data).toEqual(['192.0.2.1'])
+    expect((await w.ask('example.org', 'NS', { flags: 0 })).authority).toHaveLength(64)
   })
 })

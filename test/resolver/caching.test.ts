@@ -85,6 +85,14 @@ describe('failures', () => {
     expect((await w.ask('www.example.org')).data).toEqual(['192.0.2.1'])
   })
 
+  test("of an alias's target are cached for all its aliases", async () => {
+    const { w } = world()
+    w.zone('example.net', B, '* CNAME www.example.org.')
+    w.servers[A] = refusing
+    for (let i = 0; i < 10; i++) expect((await w.ask(`a${i}.example.net`)).ede).toEqual([22])
+    expect(w.askedOf(A)).toHaveLength(1)
+  })
+
   test('of a whole zone spare its servers and its parent, until it is back', async () => {
     const { w } = world()
     w.servers[A] = silent
@@ -125,6 +133,25 @@ describe('serve-stale', () => {
     const { w } = await expired()
     w.restart()
     expect(await w.ask('www.example.org')).toMatchObject(STALE)
+  })
+
+  test('serves a new alias of an expired name', async () => {
+    const { w } = await expired()
+    w.zone('example.net', B, 'new CNAME www.example.org.')
+    expect(await w.ask('new.example.net')).toMatchObject({
+      data: ['www.example.org.', '192.0.2.1'],
+      ede: [3],
+    })
+  })
+
+  test("reaches a healthy zone whose server's name is in a dead one", async () => {
+    const { w, zone } = world()
+    zone.change({ records: `dns 100 A ${B}` })
+    w.zone('example.net', B, '* A 192.0.2.2', { delegation: '@ NS dns.example.org.' })
+    await w.ask('a.example.net')
+    await w.advance(200)
+    w.servers[A] = silent
+    expect(await w.ask('b.example.net')).toMatchObject({ data: ['192.0.2.2'], ede: [] })
   })
 
   test('marks a stale NXDOMAIN', async () => {

@@ -197,6 +197,14 @@ describe('delegations without glue', () => {
     expect(w.network.dialled).toEqual([address])
   })
 
+  test("a cached AAAA record does not stand in the way of a server's A record", async () => {
+    const w = new World()
+    w.zone('example.org', A, '* A 192.0.2.1', { delegation: '@ NS ns.host.net.' })
+    w.zone('host.net', B, `ns A ${A}\nns AAAA 2a00::53`)
+    await w.ask('ns.host.net', 'AAAA')
+    expect((await w.ask('a.example.org')).data).toEqual(['192.0.2.1'])
+  })
+
   test('a name in a dead zone does not hold up the others', async () => {
     const w = new World()
     w.zone('example.org', A, '* A 192.0.2.1', {

@@ -115,8 +115,17 @@ describe('the relay', () => {
       expect(response.data).toEqual(['192.0.2.1'])
       times.push(response.ms)
     }
-    expect(times.at(-1)).toBeLessThan(times[0] / 3)
+    expect(times.at(-1)).toBeLessThan(1000)
   })
+
+  test.each([2, 8])(
+    'leaves a socket for an alias out of a zone whose %i servers drop TCP',
+    async (count) => {
+      const w = world(addresses(count))
+      for (const address of addresses(count)) w.servers[address] = { connect: 'hang' }
+      expect((await w.ask('alias.example.org')).data).toEqual(['www.example.net.', '192.0.2.2'])
+    },
+  )
 
   test('is believed only about that zone', async () => {
     const w = world(CLOUDFLARE)

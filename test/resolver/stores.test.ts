@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
-import { makeQuery } from '../support/messages.ts'
-import { A, B, ORG, ROOT, World } from '../support/world.ts'
+import { makeQuery, records } from '../support/messages.ts'
+import { A, B, ORG, ROOT, replying, World } from '../support/world.ts'
 
 function world(settings) {
   const w = new World(settings)
@@ -49,6 +49,18 @@ describe('Durable Objects', () => {
     for (const zone of zones) await w.ask(`b.${zone}`)
     expect(new Set(w.network.dialled)).toEqual(new Set([B]))
     expect(w.stores.count('objects write')).toBe(0)
+  })
+
+  test('are rationed for the cuts that one domain makes up', async () => {
+    const w = world()
+    w.servers[A] = replying(({ questions: [{ name }] }) => ({
+      answer: [],
+      authority: records(`${name} NS ns.${name}`),
+      additional: records(`ns.${name} A ${B}`),
+    }))
+    for (let i = 0; i < 200; i++) await w.ask(`random${i}.example.org`)
+    expect(w.stores.count('objects write')).toBeLessThan(40)
+    expect(w.stores.count('objects read')).toBeLessThan(60)
   })
 
   test('stand behind the Cache API', async () => {

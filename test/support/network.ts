@@ -1,6 +1,7 @@
 // Doubles of connect() and fetch(). Behind each address or URL is a `peer`:
 //   { answer(query) → message, bytes, 'close' or undefined for silence;
-//     connect?: 'refuse' | 'hang', ms?: its round trip, pieces?: bytes per chunk, once?: closes after a reply }
+//     connect?: 'refuse' | 'hang', ms?: its round trip, pieces?: bytes per chunk,
+//     once?: closes after a reply, firstOnly?: reads one query from each connection }
 import { decodeMessage, encodeMessage } from '../../worker/dns/message.ts'
 import { Deframer, frame } from '../../worker/resolver/transport/frames.ts'
 
@@ -69,6 +70,7 @@ export class FakeNetwork {
       if (peer.once) end()
     }
     const deframer = new Deframer()
+    let queries = 0
     return {
       readable: new ReadableStream({
         start: (controller) => {
@@ -81,6 +83,7 @@ export class FakeNetwork {
       writable: new WritableStream({
         write: (chunk) => {
           for (const query of deframer.push(chunk)) {
+            if (peer.firstOnly && queries++) return
             const reply = output && peer.answer(decodeMessage(query))
             if (reply) this.clock.after(peer.ms ?? 5, () => deliver(reply))
           }

@@ -75,8 +75,10 @@ export function classify(reply: Message, question: Question, zone: Name): Readin
     const ds = findRRset(authority, question.name, Type.DS)
     return { ...denial, apexNs: undefined, kind: ds ? 'data' : 'no-data', answer: ds ? [ds] : [] }
   }
-  // NS records here point up, sideways or back at the zone, unless they are its own under AA.
-  const refersAway = reply.authority.some(({ type }) => type === Type.NS) && !(ns && authoritative)
+  // NS records here point up, sideways or back at the zone, unless they are its own under AA, or
+  // stand beside the SOA of a load balancer that takes itself for the parent zone.
+  const has = (wanted: number): boolean => reply.authority.some(({ type }) => type === wanted)
+  const refersAway = has(Type.NS) && !(authoritative && (ns || has(Type.SOA)))
   return refersAway ? unusable('is lame') : { kind: 'no-data', ...denial }
 }
 

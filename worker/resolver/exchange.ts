@@ -1,19 +1,16 @@
 // Puts one question to a zone's servers: the best first, and another whenever the last is late.
 import { Ede } from '../dns/edns.ts'
 import type { Question } from '../dns/message.ts'
-import { type Attempt, type Result, send } from './attempt.ts'
+import type { Attempt, Result } from './attempt.ts'
 import type { Reading } from './classify.ts'
 import { type Cut, lastCut, type Path } from './delegation/cut.ts'
 import { ResolutionError } from './failure.ts'
 import type { Job } from './job.ts'
+import { LATE_MS, Pending } from './pending.ts'
 import { RELAY, Schedule } from './schedule.ts'
 import { within } from './timing.ts'
 import { endpointToText } from './transport/endpoint.ts'
 
-/** A reply is late after three smoothed round trips, within these bounds. */
-const LATE_MS = { least: 100, stranger: 300, most: 600 }
-/** Silence for this long counts as a failure of the server. */
-const SILENT_MS = 1000
 /** How long a doubtful reply waits for a better one. */
 const DOUBT_MS = 1000
 /** Leaves a socket for the lookup of another server's address. */
@@ -25,12 +22,6 @@ export interface Reply {
   readonly asked: Question
   /** The identity of the server that answered. */
   readonly server: string
-}
-
-interface Flying {
-  readonly attempt: Attempt
-  readonly sentAt: number
-  readonly abort: AbortController
 }
 
 /** Runs in the loop's turn, and may end the exchange. */
@@ -49,7 +40,7 @@ class Exchange {
   private readonly job: Job
   private readonly cut: Cut
   private readonly schedule: Schedule
-  private readonly flying = new Set<Flying>()
+  private readonly pending = new Set<Pending>()
   private readonly events: Event[] = []
   private wake?: () => void
   private searches = 0
@@ -70,7 +61,7 @@ class Exchange {
   }
 
   private get anyUnderWay(): boolean {
-    return this.flying.size + this.searches > 0
+    return this.pending.size + this.searches > 0
   }
 
   async run(): Promise<Reply> {
@@ -90,12 +81,12 @@ class Exchange {
       if (this.fallback) return this.fallback
       throw this.failure()
     } finally {
-      for (const flying of this.flying) this.abandon(flying)
+      for (const pending of this.pending) pending.abandon()
     }
   }
 
   private failure(): ResolutionError {
-    const [silent] = this.flying
+    const [silent] = this.pending
     const why =
       this.complaint ??
       (silent && `${endpointToText(silent.attempt.server.endpoint)} is silent`) ??
@@ -106,7 +97,7 @@ class Exchange {
 
   private startNext(): void {
     const next = this.schedule.next(this.now, this.anyUnderWay)
-    if (!next) this.lateAt = this.schedule.nextDueAt
+    if (!next) this.lateAt = this.schedule.nextDueAt(this.now)
     else if (next instanceof Promise) this.awaitSearch(next)
     else this.launch(next)
   }
@@ -122,29 +113,20 @@ class Exchange {
   }
 
   private launch(attempt: Attempt): void {
-    const [oldest] = this.flying
-    if (this.flying.size >= MAX_ATTEMPTS_AT_ONCE) this.abandon(oldest)
-    const flying = { attempt, sentAt: this.now, abort: new AbortController() }
-    this.flying.add(flying)
-    const { rtt } = this.job.servers.get(attempt.server.key, this.now)
-    const patience = rtt === undefined ? LATE_MS.stranger : Math.max(3 * rtt, LATE_MS.least)
-    this.lateAt = this.now + Math.min(patience, LATE_MS.most)
-    this.on(send(this.job, attempt, this.cut.zone, flying.abort.signal), (result) =>
-      this.flying.delete(flying) ? this.land(flying, result) : undefined,
+    // The oldest keeps its place, in case all are merely slow.
+    const [, secondOldest] = this.pending
+    if (this.pending.size >= MAX_ATTEMPTS_AT_ONCE && this.pending.delete(secondOldest))
+      secondOldest.abandon()
+    const pending = new Pending(this.job, attempt, this.cut.zone)
+    this.pending.add(pending)
+    this.lateAt = pending.lateAt
+    this.on(pending.result, (result) =>
+      this.pending.delete(pending) ? this.land(pending, result) : undefined,
     )
   }
 
-  private land({ attempt, sentAt }: Flying, result: Result): Reply | undefined {
-    const { server, question: asked, tries } = attempt
-    const { servers } = this.job
-    if (result.kind === 'unreachable' || result.kind === 'dropped') {
-      if (!tries) servers.failed(server.key, this.now)
-    } else {
-      servers.answered(server.key, this.now - sentAt, this.now)
-      const lame = result.kind === 'read' ? result.doubtful : result.kind === 'unusable'
-      servers.setLame(server.key, this.cut.zone, lame, this.now)
-    }
-
+  private land({ attempt }: Pending, result: Result): Reply | undefined {
+    const { server, question: asked } = attempt
     if (result.kind === 'read') {
       const reply = { reading: result.reading, asked, server: server.identity }
       if (!result.doubtful) return reply
@@ -156,15 +138,6 @@ class Exchange {
     this.schedule.ended(attempt, result)
     this.lateAt = 0
     return undefined
-  }
-
-  private abandon(flying: Flying): void {
-    const { attempt, sentAt, abort } = flying
-    this.flying.delete(flying)
-    abort.abort()
-    const waited = this.now - sentAt
-    if (waited >= LATE_MS.least) this.job.servers.overtaken(attempt.server.key, waited, this.now)
-    if (waited >= SILENT_MS && !attempt.tries) this.job.servers.failed(attempt.server.key, this.now)
   }
 
   private on<T>(work: Promise<T>, handle: (value: T) => Reply | undefined): void {

@@ -91,8 +91,8 @@ class Descent {
     budget.spend('referrals')
     const parent = lastCut(path)
     const origin = { parent, server, now: host.clock.now() }
-    const delegation = delegationFrom(referral, origin, options.delegationTtl)
-    cuts.learn(parent, delegation, storage)
+    const delegation = delegationFrom(referral, origin, options)
+    cuts.learn(path, delegation, storage)
     this.minimiser.descend()
     return cuts.extend([...path, delegation], holderOf(this.question), storage)
   }

@@ -2,6 +2,7 @@ import type { Question } from '../dns/message.ts'
 import { Budget } from './budget.ts'
 import type { Answer } from './cache/answer.ts'
 import { AnswerCache } from './cache/answer-cache.ts'
+import { FailureCache } from './cache/failure-cache.ts'
 import { Storage, StoreHealth } from './cache/storage.ts'
 import { CutCache } from './delegation/cut-cache.ts'
 import type { Host } from './host.ts'
@@ -13,6 +14,7 @@ import { Connections } from './transport/connections.ts'
 export interface Memory {
   readonly cuts: CutCache
   readonly answers: AnswerCache
+  readonly failures: FailureCache
   readonly servers: ServerStats
   readonly storeHealth: StoreHealth
 }
@@ -20,7 +22,13 @@ export interface Memory {
 export function createMemory(options: ResolverOptions): Memory {
   const cuts = new CutCache(options)
   const answers = new AnswerCache(options, cuts)
-  return { cuts, answers, servers: new ServerStats(), storeHealth: new StoreHealth() }
+  return {
+    cuts,
+    answers,
+    failures: new FailureCache(),
+    servers: new ServerStats(),
+    storeHealth: new StoreHealth(),
+  }
 }
 
 /** The work for one client query. Sub-lookups get a copy that shares all but the last two fields. */

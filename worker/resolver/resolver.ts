@@ -4,7 +4,6 @@ import { Ede, type ExtendedError } from '../dns/edns.ts'
 import type { Question } from '../dns/message.ts'
 import type { Answer } from './cache/answer.ts'
 import { questionKey } from './cache/answer-cache.ts'
-import { FailureCache } from './cache/failure-cache.ts'
 import { ResolutionError } from './failure.ts'
 import { Flights } from './flights.ts'
 import type { Host } from './host.ts'
@@ -12,6 +11,7 @@ import { createJob, createMemory, type Memory } from './job.ts'
 import { lookup } from './lookup.ts'
 import type { ResolverOptions } from './options.ts'
 import { lookupParentSide } from './parent-side.ts'
+import { staleAnswer } from './stale.ts'
 import { LATE, within } from './timing.ts'
 
 /** The client response timer of RFC 8767 section 5. */
@@ -36,7 +36,6 @@ interface Task {
 export class Resolver {
   private readonly options: ResolverOptions
   private readonly memory: Memory
-  private readonly failures = new FailureCache()
   private readonly flights = new Flights<Outcome>()
 
   constructor(options: ResolverOptions) {
@@ -68,12 +67,12 @@ export class Resolver {
       hits >= PREFETCH.hits &&
       ttl >= PREFETCH.minTtl &&
       !this.flights.isUnderWay(key, now) &&
-      !this.failures.get(key, now)
+      !this.memory.failures.get(key, now)
     )
   }
 
   private async miss(task: Task, host: Host): Promise<Outcome> {
-    const cause = this.failures.get(task.key, host.clock.now())
+    const cause = this.memory.failures.get(task.key, host.clock.now())
     const work: Promise<Outcome> = cause
       ? Promise.resolve(failure(cause, { code: Ede.CACHED_ERROR, text: '' }))
       : this.share(task, host, 0)
@@ -89,9 +88,10 @@ export class Resolver {
     causes: readonly ExtendedError[],
     host: Host,
   ): Outcome | undefined {
-    const answer = this.memory.answers.stale(question, host.clock.now())
+    const now = host.clock.now()
+    const answer = staleAnswer((asked) => this.memory.answers.stale(asked, now), question, now)
     if (!answer) return undefined
-    if (host.clock.now() < answer.expiresAt) return { answer }
+    if (now < answer.expiresAt) return { answer }
     const code = answer.isNameError ? Ede.STALE_NXDOMAIN : Ede.STALE_ANSWER
     return {
       answer,
@@ -112,13 +112,13 @@ export class Resolver {
     const job = { ...createJob(this.options, this.memory, host, lookup), outlast }
     try {
       const answer = await (parentSide ? lookupParentSide : lookup)(job, question)
-      this.failures.delete(key)
+      this.memory.failures.delete(key)
       return { answer }
     } catch (error) {
       const expected = error instanceof ResolutionError
       if (!expected) host.report('lookup failed', error)
       const cause = expected ? error.extendedError : { code: Ede.OTHER, text: 'internal error' }
-      this.failures.add(key, cause, host.clock.now())
+      this.memory.failures.add(key, cause, host.clock.now())
       return failure(cause)
     } finally {
       job.connections.close()

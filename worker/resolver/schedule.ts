@@ -1,4 +1,5 @@
 import type { Question } from '../dns/message.ts'
+import type { Name } from '../dns/name.ts'
 import type { Attempt, Result } from './attempt.ts'
 import { lastCut, type Path } from './delegation/cut.ts'
 import type { Job } from './job.ts'
@@ -11,6 +12,8 @@ const MAX_TRIES = 3
 const MAX_SENDS = 32
 /** After so many refusals of a minimised question, the fault is taken to lie in the question. */
 const MAX_MINIMISED_ERRORS = 3
+/** The same goes for silence this long after the first server was asked. */
+const MINIMISED_SILENCE_MS = 1500
 /** A silent server is asked again, on a new connection, this long after each try. */
 const RESEND_MS = 1200
 /** How long a zone's own servers have before the relay joins the race, and if all failed lately. */
@@ -26,6 +29,7 @@ interface Retry {
 /** Decides whom to ask next, and how, from what has happened in one exchange so far. */
 export class Schedule {
   private readonly job: Job
+  private readonly zone: Name
   private readonly question: Question
   private readonly slist: Slist
   private readonly recurse: boolean
@@ -37,6 +41,7 @@ export class Schedule {
   private probe: Question
   private minimisedErrors = 0
   private sends = 0
+  private firstSentAt = Infinity
   private relayed = false
   private allFailedLately = true
 
@@ -44,6 +49,7 @@ export class Schedule {
   constructor(job: Job, path: Path, probe: Question, question: Question) {
     const cut = lastCut(path)
     this.job = job
+    this.zone = cut.zone
     this.probe = probe
     this.question = question
     this.slist = new Slist(job, cut)
@@ -58,9 +64,9 @@ export class Schedule {
   }
 
   /** When `next` may have something that it does not have now. */
-  get nextDueAt(): number {
-    const retries = this.sends < MAX_SENDS ? [...this.retries.values()] : []
-    return Math.min(this.mayRelay ? this.relayAt : Infinity, ...retries.map(({ dueAt }) => dueAt))
+  nextDueAt(now: number): number {
+    const times = [...this.retries.values()].map(({ dueAt }) => dueAt)
+    return Math.min(...[...times, this.relayAt].filter((time) => time > now))
   }
 
   /** Why there was nobody to ask, if that is how it ended. */
@@ -73,7 +79,10 @@ export class Schedule {
 
   /** An attempt to make, or a search for addresses that has begun. */
   next(now: number, anyUnderWay: boolean): Attempt | Promise<void> | undefined {
-    if (now >= this.relayAt && this.mayRelay) return this.relay()
+    const sparingSockets = this.job.connections.isOnLastSocket && (this.mayRelay || this.relayed)
+    if (this.mayRelay && (now >= this.relayAt || sparingSockets)) return this.relay()
+    if (sparingSockets) return undefined
+    if (now >= this.firstSentAt + MINIMISED_SILENCE_MS) this.probe = this.question
     if (this.sends < MAX_SENDS) {
       const server = this.slist.next()
       if (server) {
@@ -129,12 +138,15 @@ export class Schedule {
 
   private retry(now: number): Attempt | undefined {
     const due = [...this.retries.values()].find(({ dueAt }) => dueAt <= now)
-    return due && this.direct(due.attempt, now)
+    if (!due) return undefined
+    const question = due.attempt.question === this.question ? this.question : this.probe
+    return this.direct({ ...due.attempt, question }, now)
   }
 
   private direct(attempt: Attempt, now: number): Attempt {
     const { server, tries } = attempt
     this.sends++
+    this.firstSentAt = Math.min(this.firstSentAt, now)
     if (!tries) this.unheard.add(server.key)
     if (!this.failuresOf(server)) this.allFailedLately = false
     this.retries.delete(server.key)
@@ -153,6 +165,6 @@ export class Schedule {
   }
 
   private failuresOf({ key }: Server): number {
-    return this.job.servers.get(key, this.job.host.clock.now()).failures
+    return this.job.servers.get(key, this.zone, this.job.host.clock.now()).failures
   }
 }

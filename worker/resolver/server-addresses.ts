@@ -3,7 +3,7 @@ import { addressToText } from '../dns/address.ts'
 import { Type } from '../dns/codes.ts'
 import type { Name } from '../dns/name.ts'
 import type { Answer } from './cache/answer.ts'
-import type { Delegation } from './delegation/cut.ts'
+import { delegationsOf } from './delegation/cut.ts'
 import { BudgetError, ResolutionError } from './failure.ts'
 import type { Job } from './job.ts'
 
@@ -12,7 +12,7 @@ const MAX_DEPTH = 7
 /** Keeps one name from using up the whole of a delegation's size limit. */
 const MAX_ADDRESSES_PER_NAME = 6
 
-export type AddressSource = typeof Type.A | typeof Type.AAAA | 'own glue'
+export type AddressSource = typeof Type.A | typeof Type.AAAA | 'stale' | 'own glue'
 
 function addressesIn(answer: Answer, now: number): string[] {
   return answer
@@ -21,16 +21,22 @@ function addressesIn(answer: Answer, now: number): string[] {
     .flatMap(({ rdatas }) => rdatas.slice(0, MAX_ADDRESSES_PER_NAME).map(addressToText))
 }
 
-export function rememberedAddresses(job: Job, name: Name): string[] {
-  const now = job.host.clock.now()
-  return [Type.A, Type.AAAA].flatMap((type) => {
-    const answer = job.answers.fresh({ name, type }, now)
-    return answer ? addressesIn(answer, now) : []
-  })
+/** Undefined when no answer is held. */
+export function rememberedAddresses(job: Job, name: Name, type: number): string[] | undefined {
+  const answer = job.answers.fresh({ name, type }, job.host.clock.now())
+  return answer && addressesIn(answer, job.host.clock.now())
 }
 
-/** False in a cycle, and once too many names have led nowhere (the NXNS attack). */
-export function maySeek({ seeking, budget }: Job, name: Name): boolean {
+function staleAddresses(job: Job, name: Name): string[] {
+  const answer = job.answers.stale({ name, type: Type.A }, job.host.clock.now())
+  return answer ? addressesIn(answer, job.host.clock.now()) : []
+}
+
+/** A lookup may not be made in a cycle, nor once too many names have led nowhere (the NXNS attack). */
+export function maySeek(job: Job, name: Name, source: AddressSource): boolean {
+  const { seeking, budget } = job
+  if (source === 'own glue') return true
+  if (source === 'stale') return staleAddresses(job, name).length > 0
   return (
     seeking.length < MAX_DEPTH &&
     !seeking.includes(name.key) &&
@@ -46,6 +52,7 @@ export async function seekAddresses(
   source: AddressSource,
 ): Promise<string[] | undefined> {
   if (source === 'own glue') return await ownGlue(job, name)
+  if (source === 'stale') return staleAddresses(job, name)
   job.budget.spend('server address lookups')
   try {
     const inner = { ...job, seeking: [...job.seeking, name.key], outlast: 0 }
@@ -65,9 +72,8 @@ export async function seekAddresses(
  * leaves its cut, this lets nobody speak for a name that is not theirs.
  */
 async function ownGlue(job: Job, name: Name): Promise<string[]> {
-  const [, ...delegations] = await job.cuts.pathTo(name, job.storage)
-  return delegations
-    .flatMap(({ servers }: Delegation) => servers)
+  return delegationsOf(await job.cuts.pathTo(name, job.storage))
+    .flatMap(({ servers }) => servers)
     .filter((server) => server.name.equals(name))
     .flatMap(({ addresses }) => addresses)
 }

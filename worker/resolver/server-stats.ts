@@ -8,57 +8,75 @@ const FAILURES_BEFORE_HOLD = 3
 /** A server that answered this recently is alive, and only ignores certain questions. */
 const ALIVE_MS = 10_000
 
-export interface ServerRecord {
+export interface Standing {
   /** The smoothed time from asking to the reply, connecting included. */
   readonly rtt?: number
-  readonly answeredAt?: number
-  /** Exchanges in a row in which it could not be reached. */
+  /** Exchanges in a row in which it gave no reply. */
   readonly failures: number
   /** It is sent nothing before this time (RFC 9520 section 3.2). */
   readonly heldUntil: number
+  readonly lame: boolean
+}
+
+interface History extends Standing {
+  readonly answeredAt: number
+  readonly failedAt: number
   readonly updatedAt: number
 }
 
-const STRANGER: ServerRecord = { failures: 0, heldUntil: 0, updatedAt: 0 }
+const STRANGER: History = {
+  failures: 0,
+  heldUntil: 0,
+  lame: false,
+  answeredAt: -Infinity,
+  failedAt: -Infinity,
+  updatedAt: 0,
+}
 
-/** What this isolate has learned of servers, by `endpointKey`. */
+/**
+ * What this isolate has learned of servers, by `endpointKey`. Only a failure to connect counts
+ * against a server everywhere. Anyone can delegate to it, so silence and lameness count for one zone.
+ */
 export class ServerStats {
-  private readonly records = new LRUCache<string, ServerRecord>({ max: 10_000 })
-  private readonly lameAt = new LRUCache<string, number>({ max: 2000 })
+  private readonly histories = new LRUCache<string, History>({ max: 16_000 })
 
-  get(server: string, now: number): ServerRecord {
-    const record = this.records.get(server)
-    return record && now < record.updatedAt + FORGET_MS ? record : STRANGER
+  get(server: string, zone: Name, now: number): Standing {
+    const [anywhere, here] = [this.history(server, now), this.history(zone.key + server, now)]
+    return {
+      rtt: anywhere.rtt,
+      failures: anywhere.failures + here.failures,
+      heldUntil: Math.max(anywhere.heldUntil, here.heldUntil),
+      lame: here.lame,
+    }
   }
 
-  answered(server: string, ms: number, now: number): void {
-    const { rtt = ms, failures } = this.get(server, now)
-    const smoothed = failures ? ms : rtt + (ms - rtt) / 4
-    this.records.set(server, { ...STRANGER, rtt: smoothed, answeredAt: now, updatedAt: now })
+  answered(server: string, zone: Name, ms: number, lame: boolean, now: number): void {
+    const { rtt = ms, failures } = this.get(server, zone, now)
+    const alive = { ...STRANGER, answeredAt: now, updatedAt: now }
+    this.histories.set(server, { ...alive, rtt: failures ? ms : rtt + (ms - rtt) / 4 })
+    this.histories.set(zone.key + server, { ...alive, lame })
   }
 
   /** Another server was quicker: this one's round trip is at least `ms`. */
   overtaken(server: string, ms: number, now: number): void {
-    const record = this.get(server, now)
-    if (ms > (record.rtt ?? 0)) this.records.set(server, { ...record, rtt: ms, updatedAt: now })
+    const history = this.history(server, now)
+    if (ms > (history.rtt ?? 0)) this.histories.set(server, { ...history, rtt: ms, updatedAt: now })
   }
 
-  failed(server: string, now: number): void {
-    const record = this.get(server, now)
-    if (now < record.heldUntil || now - (record.answeredAt ?? -Infinity) < ALIVE_MS) return
-    const failures = record.failures + 1
+  /** `zone` is given when the server took the connection. */
+  failed(server: string, zone: Name | undefined, sentAt: number, now: number): void {
+    const key = (zone?.key ?? '') + server
+    const history = this.history(key, now)
+    // Attempts that overlap are one piece of evidence.
+    if (sentAt < history.failedAt || sentAt - history.answeredAt < ALIVE_MS) return
+    const failures = history.failures + 1
     const holds = failures - FAILURES_BEFORE_HOLD + 1
     const heldUntil = holds > 0 ? now + backOffMs(holds) : 0
-    this.records.set(server, { ...record, failures, heldUntil, updatedAt: now })
+    this.histories.set(key, { ...history, failures, heldUntil, failedAt: now, updatedAt: now })
   }
 
-  /** Lameness belongs to a server and a zone together, and only moves the server to the back. */
-  isLame(server: string, zone: Name, now: number): boolean {
-    return now - (this.lameAt.get(zone.key + server) ?? -Infinity) < FORGET_MS
-  }
-
-  setLame(server: string, zone: Name, lame: boolean, now: number): void {
-    if (lame) this.lameAt.set(zone.key + server, now)
-    else this.lameAt.delete(zone.key + server)
+  private history(key: string, now: number): History {
+    const history = this.histories.get(key)
+    return history && now < history.updatedAt + FORGET_MS ? history : STRANGER
   }
 }

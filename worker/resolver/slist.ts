@@ -1,6 +1,7 @@
 import { isPublic, isUnicast } from '../dns/address.ts'
 import { Type } from '../dns/codes.ts'
 import { type Cut, type Delegation, identitiesOf, type NameServer } from './delegation/cut.ts'
+import { inTurn } from './delegation/referral.ts'
 import type { Job } from './job.ts'
 import {
   type AddressSource,
@@ -19,7 +20,7 @@ const BACK_OF_THE_QUEUE_MS = 10_000
 export interface Server {
   readonly endpoint: Endpoint
   readonly key: string
-  /** As `hasServer` knows it. */
+  /** See `identitiesOf`. */
   readonly identity: string
 }
 
@@ -58,8 +59,7 @@ export class Slist {
     if (this.used >= this.job.options.maxDelegationServers) return undefined
     const queue = lastResort ? this.lastSearches : this.searches
     for (let search = queue.shift(); search; search = queue.shift()) {
-      const free = search.source === 'own glue'
-      if (free || maySeek(this.job, search.server.name)) return this.run(search)
+      if (maySeek(this.job, search.server.name, search.source)) return this.run(search)
     }
     return undefined
   }
@@ -72,19 +72,19 @@ export class Slist {
       .filter((server) => !hasGlue(server) && (glued.length || !server.name.isWithin(zone)))
       .slice(0, this.job.options.maxDelegationServers)
 
-    // Every server's first address, then every second, so that the size limit spares each server.
-    const glue = glued.flatMap((server) =>
-      server.addresses.map((address, index) => ({ server, address, index })),
-    )
-    for (const { server, address } of glue.sort((a, b) => a.index - b.index)) {
-      this.addLearned(server, address)
-    }
+    for (const { server, address } of inTurn(glued)) this.addLearned(server, address)
+    const unknown: NameServer[] = []
     for (const server of glueless) {
-      const addresses = rememberedAddresses(this.job, server.name)
-      for (const address of addresses) this.addLearned(server, address)
-      const at = Math.floor(this.job.host.random() * (this.searches.length + 1))
-      if (!addresses.length) this.searches.splice(at, 0, { server, source: Type.A })
+      const [ipv4, ipv6] = [Type.A, Type.AAAA].map((type) =>
+        rememberedAddresses(this.job, server.name, type),
+      )
+      for (const address of [...(ipv4 ?? []), ...(ipv6 ?? [])]) this.addLearned(server, address)
+      if (!ipv4)
+        unknown.splice(Math.floor(this.job.host.random() * (unknown.length + 1)), 0, server)
     }
+    // An expired address is tried as soon as the lookup of a new one is late, or has failed.
+    for (const server of unknown)
+      this.searches.push({ server, source: Type.A }, { server, source: 'stale' })
 
     // Glue inside the zone is the parent's last word; the child may not correct it.
     const outside = [...glueless, ...glued].filter(
@@ -120,12 +120,12 @@ export class Slist {
     const now = host.clock.now()
     const key = endpointKey(endpoint)
     const reach = endpoint.transport === 'tcp' ? host.network.reach(endpoint.host) : 'open'
-    const { rtt, failures, heldUntil } = servers.get(key, now)
+    const { rtt, failures, heldUntil, lame } = servers.get(key, this.cut.zone, now)
     if (reach === 'blocked') this.skipped.blocked++
-    else if (now < heldUntil) this.skipped.held++
+    // A configured server is all there is, and may be slow over a few names only.
+    else if (now < heldUntil && this.cut.kind === 'ns') this.skipped.held++
     else {
-      const faults =
-        failures + Number(reach === 'doubtful') + Number(servers.isLame(key, this.cut.zone, now))
+      const faults = failures + Number(reach === 'doubtful') + Number(lame)
       const ms = connections.isOpenTo(endpoint) ? 0 : (rtt ?? this.strangerMs(endpoint))
       const rank = ms + faults * BACK_OF_THE_QUEUE_MS
       this.untried.push({ server: { endpoint, key, identity }, rank })

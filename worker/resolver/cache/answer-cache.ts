@@ -8,6 +8,8 @@ import type { Storage } from './storage.ts'
 import { loadAnswer, storeAnswer } from './stored-answer.ts'
 
 const MEMORY_BYTES = 32 << 20
+/** Room for the largest message. Beyond it lie only paths that were built to be large. */
+const MAX_ANSWER_BYTES = 256 << 10
 /** Anything shorter is gone before another isolate wants it. */
 const MIN_SHARED_SECONDS = 5
 /** KV takes a minute to spread, and a write costs as much as 17 requests. */
@@ -25,6 +27,7 @@ export class AnswerCache {
   private readonly cuts: CutCache
   private readonly memory = new LRUCache<string, Answer>({
     maxSize: MEMORY_BYTES,
+    maxEntrySize: MAX_ANSWER_BYTES,
     sizeCalculation: (answer) => answer.bytes,
   })
   /** Its time is counted in client queries. */
@@ -83,7 +86,7 @@ export class AnswerCache {
   save(answer: Answer, storage: Storage): void {
     const askedAgain = Boolean(this.memory.peek(questionKey(answer.question))?.hits)
     this.remember(answer)
-    if (answer.ttl < MIN_SHARED_SECONDS) return
+    if (answer.ttl < MIN_SHARED_SECONDS || answer.bytes > MAX_ANSWER_BYTES) return
     this.saveToCache(answer, askedAgain && this.saveToKv(answer, storage), storage)
   }
 

@@ -1,7 +1,11 @@
+import { fromOctets } from '../../dns/bytes.ts'
 import { Flag, Rcode, Type } from '../../dns/codes.ts'
+import { Ede } from '../../dns/edns.ts'
+import { WireError } from '../../dns/errors.ts'
 import {
   decodeMessage,
   encodeMessage,
+  HEADER_BYTES,
   type Message,
   type Question,
   readHeader,
@@ -11,6 +15,7 @@ import type { Name } from '../../dns/name.ts'
 import { Reader } from '../../dns/reader.ts'
 import { findRRset, type RRset, toRecords, toRRsets } from '../../dns/rrset.ts'
 import { type NameServer, serversBytes } from '../delegation/cut.ts'
+import { ResolutionError } from '../failure.ts'
 
 /** A delegation that an answer came through. It is a record, and cannot be used as a cut. */
 export interface Via {
@@ -39,6 +44,15 @@ export interface Template {
 
 export function templateOf(bytes: Uint8Array): Template {
   return { bytes, ttlOffsets: ttlOffsets(bytes) }
+}
+
+function encodeIfFits(message: Partial<Message>): Uint8Array | undefined {
+  try {
+    return encodeMessage(message)
+  } catch (error) {
+    if (error instanceof WireError) return undefined
+    throw error
+  }
 }
 
 /** RFC 4035 section 3.2.1: without DO, only the DNSSEC records that were asked for by type. */
@@ -93,7 +107,7 @@ export class Answer implements AnswerFields {
     const { rcode, answer, authority, additional = [], via } = resolution
     // The child's own NS set is marked, to tell it from a referral (section 3.4).
     const isApexNs = question.type === Type.NS && findRRset(answer, question.name, Type.NS)
-    const wire = encodeMessage({
+    const wire = encodeIfFits({
       flags: isApexNs || resolution.local ? Flag.AA : 0,
       rcode,
       questions: [question],
@@ -101,6 +115,11 @@ export class Answer implements AnswerFields {
       authority: toRecords(authority),
       additional: toRecords(additional),
     })
+    if (!wire)
+      throw new ResolutionError(
+        Ede.OTHER,
+        `the answer for ${question.name} does not fit in a message`,
+      )
     const ttls = [...answer, ...authority].map((set) => set.ttl)
     const ttl = Math.min(resolution.ttl ?? ttls[0] ?? 0, ...ttls)
     return new Answer({ question, wire, via, receivedAt: now, ttl })
@@ -150,13 +169,16 @@ export class Answer implements AnswerFields {
     const message = dnssecOk ? stored : withoutDnssec(stored)
     const spell = <T extends Question>(item: T): T =>
       item.name.equals(name) ? { ...item, name } : item
-    return templateOf(
-      encodeMessage({
-        ...message,
-        questions: message.questions.map(spell),
-        answer: message.answer.map(spell),
-        authority: message.authority.map(spell),
-      }),
-    )
+    const respelled = encodeIfFits({
+      ...message,
+      questions: message.questions.map(spell),
+      answer: message.answer.map(spell),
+      authority: message.authority.map(spell),
+    })
+    if (respelled) return templateOf(respelled)
+    // With less to compress against it is too long, and the data's case must give way.
+    const bytes = encodeMessage(message)
+    bytes.set(fromOctets(name.wire), HEADER_BYTES)
+    return templateOf(bytes)
   }
 }

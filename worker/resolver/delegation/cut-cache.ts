@@ -4,23 +4,19 @@ import type { Answer } from '../cache/answer.ts'
 import type { Storage } from '../cache/storage.ts'
 import { fromJsonBytes, toJsonBytes } from '../cache/stored-values.ts'
 import type { ResolverOptions } from '../options.ts'
-import { TokenBucket } from '../token-bucket.ts'
 import {
   type Cut,
   type Delegation,
-  hasServer,
-  identitiesOf,
   isUsableUnder,
   lastCut,
   type Path,
   serversBytes,
+  sharesServer,
 } from './cut.ts'
+import { Rations } from './rations.ts'
 import { type CutState, loadCut, storeCut } from './stored-cut.ts'
 
 const MEMORY_BYTES = 8 << 20
-/** Under one parent, the stores are asked in vain this often at once, then once per interval. */
-const MISS_BURST = 16
-const MISS_INTERVAL_MS = 10_000
 const NO_CUT_MS = 600_000
 
 /** Delegations: in memory, then the Cache API, then each cut's Durable Object. */
@@ -31,7 +27,10 @@ export class CutCache {
     maxSize: MEMORY_BYTES,
     sizeCalculation: ({ delegation }) => 700 + serversBytes(delegation.servers),
   })
-  private readonly missAllowances = new LRUCache<string, TokenBucket>({ max: 2000 })
+  /** Looks in the stores that find nothing, by parent. */
+  private readonly misses = new Rations(16)
+  /** Cuts that get an object, by the domain that they are below. */
+  private readonly newObjects = new Rations(32)
   /** Until when a name is taken to be no cut. */
   private readonly noCutUntil = new LRUCache<string, number>({ max: 4000 })
 
@@ -60,12 +59,16 @@ export class CutCache {
   }
 
   /** Replaces whatever was held for the cut (section 3.7). */
-  learn(parent: Cut, delegation: Delegation, storage: Storage): void {
+  learn(path: Path, delegation: Delegation, storage: Storage): void {
     const { zone } = delegation
+    const parent = lastCut(path)
     const childDepths = this.states.peek(zone.key)?.childDepths ?? []
-    this.save({ delegation, childDepths }, storage)
+    // Whoever holds a domain can make up any number of cuts below it.
+    const domain = path.at(2)?.zone
+    const local = domain !== undefined && !this.newObjects.take(domain, storage.now())
+    this.save({ delegation, childDepths, local }, storage)
     this.noCutUntil.delete(zone.key)
-    this.missAllowances.peek(parent.zone.key)?.give(1)
+    if (!local) this.misses.give(parent.zone)
     const above = this.states.peek(parent.zone.key)
     if (above && !above.childDepths.includes(zone.labelCount)) {
       this.save({ ...above, childDepths: [...above.childDepths, zone.labelCount] }, storage)
@@ -79,7 +82,7 @@ export class CutCache {
       const state = this.states.peek(key)
       if (state?.delegation.servers.length) {
         const delegation = { ...state.delegation, servers: [], receivedAt: now }
-        this.save({ delegation, childDepths: [] }, storage)
+        this.save({ delegation, childDepths: [], local: state.local }, storage)
       }
     }
     this.noCutUntil.set(name.key, now + NO_CUT_MS)
@@ -96,7 +99,7 @@ export class CutCache {
       if (!current || current.servers === servers || current.receivedAt < answer.receivedAt) {
         return false
       }
-      return !servers.flatMap(identitiesOf).some((identity) => hasServer(current, identity))
+      return !sharesServer(servers, current.servers)
     })
   }
 
@@ -118,21 +121,13 @@ export class CutCache {
         : [parent.zone.labelCount + 1]
     for (const zone of names) {
       if (!depths?.includes(zone.labelCount) || this.isNoCut(zone, storage.now())) continue
-      const allowance = this.missAllowance(parent, storage.now())
-      if (!allowance.take(storage.now())) return undefined
+      if (!this.misses.take(parent.zone, storage.now())) return undefined
       const delegation = await this.load(parent, zone, storage)
       if (!delegation) continue
-      allowance.give(1)
+      this.misses.give(parent.zone)
       return delegation
     }
     return undefined
-  }
-
-  private missAllowance({ zone }: Cut, now: number): TokenBucket {
-    const bucket =
-      this.missAllowances.get(zone.key) ?? new TokenBucket(MISS_BURST, MISS_INTERVAL_MS, now)
-    this.missAllowances.set(zone.key, bucket)
-    return bucket
   }
 
   private async load(parent: Cut, zone: Name, storage: Storage): Promise<Delegation | undefined> {
@@ -160,7 +155,7 @@ export class CutCache {
   private save(state: CutState, storage: Storage): void {
     const { zone, expiresAt } = state.delegation
     this.states.set(zone.key, state)
-    if (expiresAt <= storage.now()) return
+    if (state.local || expiresAt <= storage.now()) return
     this.saveToCache(state, storage)
     storage.writeLater('objects', zone.key, (objects) =>
       objects.write(zone.toString(), storeCut(state, this.options.scope)),

@@ -41,14 +41,29 @@ export function lastCut(path: Path): Cut {
   return path[path.length - 1]
 }
 
+export function delegationsOf([, ...delegations]: Path): Delegation[] {
+  return delegations
+}
+
 /** A server is known by its glue if it has any: an old name at a new address is a new server. */
 export function identitiesOf({ name, addresses }: NameServer): readonly string[] {
   return addresses.length ? addresses : [name.toString().toLowerCase()]
 }
 
-export function hasServer(cut: Cut, identity: string): boolean {
-  if (cut.kind === 'ns')
-    return cut.servers.some((server) => identitiesOf(server).includes(identity))
+const identitySets = new WeakMap<readonly NameServer[], ReadonlySet<string>>()
+
+function identitySet(servers: readonly NameServer[]): ReadonlySet<string> {
+  const set = identitySets.get(servers) ?? new Set(servers.flatMap(identitiesOf))
+  identitySets.set(servers, set)
+  return set
+}
+
+export function sharesServer(a: readonly NameServer[], b: readonly NameServer[]): boolean {
+  return !identitySet(a).isDisjointFrom(identitySet(b))
+}
+
+function hasServer(cut: Cut, identity: string): boolean {
+  if (cut.kind === 'ns') return identitySet(cut.servers).has(identity)
   return cut.endpoints.some((endpoint) => endpointKey(endpoint) === identity)
 }
 

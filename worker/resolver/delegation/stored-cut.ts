@@ -9,6 +9,8 @@ export interface CutState {
   readonly delegation: Delegation
   /** The label counts of the children that it has been seen to have. Only there is one looked for. */
   readonly childDepths: readonly number[]
+  /** Kept in this isolate alone. */
+  readonly local?: boolean
 }
 
 const schema = z.object({

@@ -24,6 +24,8 @@ export interface ConnectionOwner {
 /** One stream that carries several queries at once, matched by ID (RFC 7766 section 6.2.1.1). */
 export class Connection {
   state: 'queued' | 'connecting' | 'open' | 'closed' = 'queued'
+  dialledAt?: number
+  wasOpen = false
   private readonly owner: ConnectionOwner
   private readonly awaited = new Map<number, PromiseWithResolvers<Uint8Array>>()
   private readonly unsent: Uint8Array[] = []
@@ -54,13 +56,15 @@ export class Connection {
   }
 
   /** Resolves when the stream no longer counts as one of the request's connections. */
-  async run(connect: () => Stream): Promise<void> {
+  async run(connect: () => Stream, now: number): Promise<void> {
     this.state = 'connecting'
+    this.dialledAt = now
     try {
       this.stream = connect()
       await this.stream.opened
       if (this.state !== 'connecting') return
       this.state = 'open'
+      this.wasOpen = true
       this.flush()
       if (this.isIdle) this.owner.idle()
       await this.receive(this.stream)
@@ -70,7 +74,7 @@ export class Connection {
     }
   }
 
-  close(reason: Error = new TransportError(this.state === 'open')): void {
+  close(reason: Error = new TransportError(this.wasOpen)): void {
     if (this.state === 'closed') return
     this.state = 'closed'
     this.stream?.close()

@@ -21,6 +21,7 @@ export class Connections {
   private readonly host: Host
   private readonly budget: Budget
   private readonly latest = new Map<string, Connection>()
+  private readonly oneQueryEach = new Set<string>()
   private readonly all: Connection[] = []
   private readonly waiters: Waiter[] = []
   private slotsInUse = 0
@@ -38,7 +39,19 @@ export class Connections {
     return connection?.state === 'open' && connection.isIdle
   }
 
-  /** With `fresh`, a connection that has carried other queries is not used. */
+  /** How far the latest query to an endpoint has got. It has no `dialledAt` while it waits for a slot. */
+  progress(endpoint: Endpoint): { readonly dialledAt?: number; readonly connected: boolean } {
+    if (endpoint.transport === 'https') return { dialledAt: 0, connected: true }
+    const connection = this.latest.get(endpointKey(endpoint))
+    return { dialledAt: connection?.dialledAt, connected: connection?.wasOpen ?? false }
+  }
+
+  /** One more connect that hangs would leave the rest of the query without a socket. */
+  get isOnLastSocket(): boolean {
+    return this.all.filter(({ state }) => state === 'connecting').length >= MAX_SOCKETS - 1
+  }
+
+  /** From the first `fresh` query on, an endpoint's connections are not reused: it may take only one. */
   async send(
     endpoint: Endpoint,
     query: Uint8Array,
@@ -48,8 +61,12 @@ export class Connections {
     if (this.closed) throw new BudgetError('the query is over')
     this.budget.spend('upstream queries')
     if (endpoint.transport === 'https') return await this.post(endpoint.url, query, signal)
-    let connection = this.latest.get(endpointKey(endpoint))
-    if (fresh || !connection || connection.state === 'closed') connection = this.add(endpoint)
+    const key = endpointKey(endpoint)
+    if (fresh) this.oneQueryEach.add(key)
+    let connection = this.latest.get(key)
+    // A second connect beside one that hangs would only hang too, and hold another slot.
+    const isSpent = connection?.state === 'open' && this.oneQueryEach.has(key)
+    if (!connection || connection.state === 'closed' || isSpent) connection = this.add(endpoint)
     const reply = connection.ask(query, signal)
     this.admit()
     return await reply
@@ -78,7 +95,7 @@ export class Connections {
         if (connection.isIdle) connection.close()
         return connection.state === 'queued'
       },
-      use: () => connection.run(() => host.network.connect(endpoint)),
+      use: () => connection.run(() => host.network.connect(endpoint), host.clock.now()),
     })
     return connection
   }
