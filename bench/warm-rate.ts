@@ -25,6 +25,7 @@ export async function warmRate(scratch: string): Promise<void> {
   const variables = {
     ROOT_HINTS: `127.0.0.1:${await listen(root)}`,
     RELAY_URLS: 'none',
+    TRUST_ANCHORS: 'none',
     // On, but out of reach, so that its cost is counted.
     RATE_LIMIT: '1000000000',
   }

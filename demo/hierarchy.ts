@@ -1,7 +1,12 @@
 // Builds zones from text, and writes each one's delegation into its parent.
+import { Type } from '../worker/dns/codes.ts'
 import type { ResourceRecord } from '../worker/dns/message.ts'
 import { Name } from '../worker/dns/name.ts'
+import { rdataToText } from '../worker/dns/rdata-text.ts'
 import { parseRecordList } from '../worker/dns/zone-text.ts'
+import { dsFor } from '../worker/dnssec/entry-points.ts'
+import type { Dnskey } from '../worker/dnssec/records.ts'
+import type { Signing } from './signer.ts'
 import { Zone } from './zone.ts'
 
 export interface ZoneSpec {
@@ -14,6 +19,9 @@ export interface ZoneSpec {
   readonly apex?: string
   /** The parent's NS set and glue, relative to the child. Empty for none. */
   readonly delegation?: string
+  readonly signing?: Signing
+  /** The parent's DS set, relative to the child, in place of one for the first key. */
+  readonly ds?: string
 }
 
 function usualServers({ servers }: ZoneSpec): string {
@@ -37,20 +45,36 @@ function parentOf(spec: ZoneSpec, specs: readonly ZoneSpec[]): string | undefine
     .sort((a, b) => b.length - a.length)[0]
 }
 
-function build(spec: ZoneSpec, specs: readonly ZoneSpec[]): Zone {
+/** A zone's DS record as text, which is also the form of a trust anchor. */
+export function dsText(zone: string, key: Dnskey, digestType?: number): string {
+  const name = Name.parse(zone)
+  return `${name} DS ${rdataToText(Type.DS, dsFor(name, key, digestType))}`
+}
+
+function parentSide(child: ZoneSpec): string {
+  if (child.delegation === '') return ''
+  const ds = child.ds ?? (child.signing ? dsText(child.name, child.signing.keys[0]) : '')
+  return `${child.delegation ?? usualServers(child)}\n${ds}`
+}
+
+function build(spec: ZoneSpec, specs: readonly ZoneSpec[], now: number): Zone {
   const children = specs.filter((child) => parentOf(child, specs) === spec.name)
-  return new Zone(Name.parse(spec.name), [
+  const records = [
     ...parse(spec, 300, `@ SOA ns1 admin 1 3600 600 86400 300\n${spec.records ?? ''}`),
     ...parse(spec, 3600, spec.apex ?? usualServers(spec)),
-    ...children.flatMap((child) => parse(child, 3600, child.delegation ?? usualServers(child))),
-  ])
+    ...children.flatMap((child) => parse(child, 3600, parentSide(child))),
+  ]
+  return new Zone(Name.parse(spec.name), records, spec.signing, now)
 }
 
 /** The zones that each address serves. */
-export function buildHierarchy(specs: readonly ZoneSpec[]): Map<string, Zone[]> {
+export function buildHierarchy(
+  specs: readonly ZoneSpec[],
+  now: number = Date.now(),
+): Map<string, Zone[]> {
   const served = new Map<string, Zone[]>()
   for (const spec of specs) {
-    const zone = build(spec, specs)
+    const zone = build(spec, specs, now)
     for (const address of spec.servers) served.set(address, [...(served.get(address) ?? []), zone])
   }
   return served

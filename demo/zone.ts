@@ -1,28 +1,55 @@
-// A small authoritative zone, for the tests' name servers (RFC 1034 section 4.3.2).
+// A small authoritative zone (RFC 1034 section 4.3.2, RFC 4035 section 3.1).
 import { fromOctets } from '../worker/dns/bytes.ts'
 import { Flag, Rcode, Type } from '../worker/dns/codes.ts'
+import { EdnsFlag } from '../worker/dns/edns.ts'
 import type { Message, Question, ResourceRecord } from '../worker/dns/message.ts'
 import type { Name } from '../worker/dns/name.ts'
 import { targetOf } from '../worker/dns/rdata.ts'
-import { type RRset, toRecords, toRRsets } from '../worker/dns/rrset.ts'
+import { isDenial, type RRset, toRecords, toRRsets } from '../worker/dns/rrset.ts'
+import { wildcardAt } from '../worker/dnssec/signatures.ts'
+import { Signer, type Signing, type ZoneNode } from './signer.ts'
 
 type Sections = Partial<Pick<Message, 'flags' | 'rcode' | 'answer' | 'authority' | 'additional'>>
 
 export class Zone {
   readonly apex: Name
-  private readonly nodes: Map<string, RRset[]>
+  private readonly sets: Map<string, RRset[]>
   /** Empty non-terminals too. */
-  private readonly names = new Set<string>()
+  private readonly names = new Map<string, Name>()
+  private readonly signer?: Signer
 
-  constructor(apex: Name, records: readonly ResourceRecord[]) {
+  constructor(apex: Name, records: readonly ResourceRecord[], signing?: Signing, now = 0) {
     this.apex = apex
-    this.nodes = Map.groupBy(toRRsets(records), (set) => set.name.key)
-    this.names.add(apex.key)
-    for (const { name } of records)
-      for (const { key } of name.descentFrom(apex)) this.names.add(key)
+    const keys = (signing?.keys ?? []).map(({ rdata }) => ({
+      name: apex,
+      type: Type.DNSKEY,
+      ttl: 3600,
+      rdata,
+    }))
+    this.sets = Map.groupBy(toRRsets([...records, ...keys]), (set) => set.name.key)
+    this.names.set(apex.key, apex)
+    for (const { name } of records.filter((record) => record.name.isWithin(apex))) {
+      for (const step of name.descentFrom(apex)) this.names.set(step.key, step)
+    }
+    this.signer = signing && new Signer(apex, this.visibleNodes(), signing, now)
   }
 
-  answer({ name, type }: Question): Sections {
+  answer(question: Question, dnssecOk: boolean): Sections {
+    const sections = this.search(question)
+    if (dnssecOk) return sections
+    const isPlain = (record: ResourceRecord): boolean =>
+      record.type !== Type.RRSIG && !isDenial(record)
+    const authority = sections.authority?.filter(
+      (record) => isPlain(record) && record.type !== Type.DS,
+    )
+    return {
+      ...sections,
+      answer: sections.answer?.filter(isPlain) ?? [],
+      authority: authority ?? [],
+    }
+  }
+
+  private search({ name, type }: Question): Sections {
     let encloser = this.apex
     for (const step of name.descentFrom(this.apex)) {
       const dname = this.find(encloser, Type.DNAME)
@@ -32,45 +59,86 @@ export class Zone {
       if (ns && !(type === Type.DS && step.equals(name))) return this.refer(ns)
       encloser = step
     }
-    return this.fromNode(name, type, name)
-  }
-
-  private find(name: Name, type: number): RRset | undefined {
-    return this.nodes.get(name.key)?.find((set) => set.type === type)
+    const sets = this.matching(name, type)
+    if (sets.length) return { flags: Flag.AA, answer: this.signed(sets) }
+    return this.deny(Rcode.NOERROR, this.proveTypes(name))
   }
 
   private fromWildcard(name: Name, type: number, encloser: Name): Sections {
-    const wildcard = encloser.prepend(['*'])
-    if (wildcard && this.names.has(wildcard.key)) return this.fromNode(name, type, wildcard)
-    return this.deny(Rcode.NXDOMAIN)
-  }
-
-  private fromNode(name: Name, type: number, node: Name): Sections {
-    const sets = (this.nodes.get(node.key) ?? []).filter(
-      (set) => set.type === type || set.type === Type.CNAME || type === Type.ANY,
-    )
-    if (!sets.length) return this.deny(Rcode.NOERROR)
-    return { flags: Flag.AA, answer: toRecords(sets.map((set) => ({ ...set, name }))) }
+    const wildcard = wildcardAt(encloser)
+    const exists = this.names.has(wildcard.key)
+    const sets = this.matching(wildcard, type)
+    const { signer } = this
+    if (signer?.signing.compact) {
+      const expanded = sets.map((set) => ({ ...set, name, rdatas: [...set.rdatas] }))
+      if (sets.length) return { flags: Flag.AA, answer: this.signed(expanded) }
+      const types = exists ? this.node(wildcard).types : [Type.NXNAME]
+      return this.deny(Rcode.NOERROR, [signer.proveCompactly({ name, types })])
+    }
+    const absent = signer?.prove(name, encloser) ?? []
+    if (sets.length) {
+      const answer = this.signed(sets).map((record) => ({ ...record, name }))
+      return { flags: Flag.AA, answer, authority: this.signed(absent.slice(-1)) }
+    }
+    const proof = [...absent, ...(signer?.prove(wildcard, encloser) ?? [])]
+    return this.deny(exists ? Rcode.NOERROR : Rcode.NXDOMAIN, proof)
   }
 
   private substitute(name: Name, dname: RRset): Sections {
     const target = name.replaceSuffix(dname.name, targetOf(dname.rdatas[0]))
-    const answer = toRecords([dname])
+    const answer = this.signed([dname])
     if (!target) return { flags: Flag.AA, rcode: Rcode.YXDOMAIN, answer }
     const cname = { name, type: Type.CNAME, ttl: dname.ttl, rdata: fromOctets(target.wire) }
     return { flags: Flag.AA, answer: [...answer, cname] }
   }
 
-  private deny(rcode: number): Sections {
-    const soa = this.find(this.apex, Type.SOA)
-    return { flags: Flag.AA, rcode, authority: toRecords(soa ? [soa] : []) }
+  private deny(rcode: number, proof: readonly RRset[]): Sections {
+    return {
+      flags: Flag.AA,
+      rcode,
+      authority: this.signed([...this.matching(this.apex, Type.SOA), ...proof]),
+    }
   }
 
   private refer(ns: RRset): Sections {
     const glue = ns.rdatas
-      .flatMap((rdata) => this.nodes.get(targetOf(rdata).key) ?? [])
+      .flatMap((rdata) => this.sets.get(targetOf(rdata).key) ?? [])
       .filter(({ type }) => type === Type.A || type === Type.AAAA)
-    return { authority: toRecords([ns]), additional: toRecords(glue) }
+    const ds = this.find(ns.name, Type.DS)
+    const proof = this.signer ? this.signed(ds ? [ds] : this.proveTypes(ns.name)) : []
+    return { authority: [...toRecords([ns]), ...proof], additional: toRecords(glue) }
+  }
+
+  private proveTypes(name: Name): RRset[] {
+    if (this.signer?.signing.compact) return [this.signer.proveCompactly(this.node(name))]
+    return this.signer?.prove(name) ?? []
+  }
+
+  private signed(sets: readonly RRset[]): ResourceRecord[] {
+    return toRecords([...new Set(sets)].map((set) => this.signer?.signed(set) ?? set))
+  }
+
+  private find(name: Name, type: number): RRset | undefined {
+    return this.sets.get(name.key)?.find((set) => set.type === type)
+  }
+
+  private matching(name: Name, type: number): RRset[] {
+    return (this.sets.get(name.key) ?? []).filter(
+      (set) =>
+        set.type === type || set.type === Type.CNAME || type === Type.ANY || type === Type.RRSIG,
+    )
+  }
+
+  private node(name: Name): ZoneNode {
+    return { name, types: (this.sets.get(name.key) ?? []).map(({ type }) => type) }
+  }
+
+  private visibleNodes(): ZoneNode[] {
+    const isBelowCut = (name: Name): boolean =>
+      [...name.parent().descentFrom(this.apex)].some((above) => this.find(above, Type.NS))
+    return [...this.names.values()]
+      .filter((name) => !isBelowCut(name))
+      .map((name) => this.node(name))
   }
 }
 
@@ -82,7 +150,8 @@ export function answerFrom(zones: readonly Zone[], query: Message): Message {
     .sort((a, b) => b.apex.labelCount - a.apex.labelCount)
   const isParentSide = question.type === Type.DS && enclosing[0]?.apex.equals(question.name)
   const zone = (isParentSide && enclosing[1]) || enclosing[0]
-  const sections = zone?.answer(question) ?? { rcode: Rcode.REFUSED }
+  const dnssecOk = Boolean(query.edns && query.edns.flags & EdnsFlag.DO)
+  const sections = zone?.answer(question, dnssecOk) ?? { rcode: Rcode.REFUSED }
   return {
     ...query,
     answer: [],

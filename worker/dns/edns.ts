@@ -3,7 +3,7 @@ import { Type } from './codes.ts'
 import type { Reader } from './reader.ts'
 import type { Writer } from './writer.ts'
 
-export const EdnsFlag = { DO: 0x8000 } as const
+export const EdnsFlag = { DO: 0x8000, CO: 0x4000 } as const
 export const OptionCode = { PADDING: 12, EXTENDED_ERROR: 15 } as const
 
 /** Meaningless on a stream, but the field must hold something; this is the customary value. */
@@ -26,13 +26,24 @@ export interface Edns {
 /** INFO-CODEs of RFC 8914 and its registry. */
 export const Ede = {
   OTHER: 0,
+  UNSUPPORTED_ALGORITHM: 1,
+  UNSUPPORTED_DS_DIGEST: 2,
   STALE_ANSWER: 3,
+  DNSSEC_BOGUS: 6,
+  SIGNATURE_EXPIRED: 7,
+  SIGNATURE_NOT_YET_VALID: 8,
+  DNSKEY_MISSING: 9,
+  RRSIGS_MISSING: 10,
+  NO_ZONE_KEY_BIT: 11,
+  NSEC_MISSING: 12,
   CACHED_ERROR: 13,
-  PROHIBITED: 18,
   STALE_NXDOMAIN: 19,
   NOT_SUPPORTED: 21,
   NO_REACHABLE_AUTHORITY: 22,
+  SIGNATURE_EXPIRED_BEFORE_VALID: 25,
+  UNSUPPORTED_NSEC3_ITERATIONS: 27,
   INVALID_QUERY_TYPE: 30,
+  NEGATIVE_TRUST_ANCHOR: 33,
 } as const
 
 export interface ExtendedError {

@@ -17,6 +17,10 @@ export function toBase64(bytes: Uint8Array): string {
   return Buffer.from(bytes).toString('base64')
 }
 
+export function toBase64Url(bytes: Uint8Array): string {
+  return Buffer.from(bytes).toString('base64url')
+}
+
 /** Takes either alphabet of RFC 4648, with or without padding. */
 export function fromBase64(text: string): Uint8Array {
   const digits = /^([\w+/-]*)={0,2}$/.exec(text)?.[1]

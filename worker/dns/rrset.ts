@@ -66,3 +66,19 @@ export function isDenial({ type }: { readonly type: number }): boolean {
 export function negativeTtl({ ttl, rdatas: [soa] }: RRset): number {
   return Math.min(ttl, getU32(soa, soa.length - 4))
 }
+
+/** RDATA is read as a view, and keeping a view would keep the whole reply that it came in. */
+export function ownBytes(rdata: Uint8Array): Uint8Array {
+  return rdata.slice()
+}
+
+export function ownRRset(set: RRset): RRset {
+  return { ...set, rdatas: set.rdatas.map(ownBytes), signatures: set.signatures.map(ownBytes) }
+}
+
+/** An estimate of the heap that they take. */
+export function rrsetBytes(...sets: readonly RRset[]): number {
+  return sets
+    .flatMap(({ name, rdatas, signatures }) => [name.wire, ...rdatas, ...signatures])
+    .reduce((bytes, { length }) => bytes + 200 + length, 0)
+}

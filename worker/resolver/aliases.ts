@@ -5,7 +5,7 @@ import type { Question } from '../dns/message.ts'
 import type { Name } from '../dns/name.ts'
 import { targetOf } from '../dns/rdata.ts'
 import { findRRset, type RRset } from '../dns/rrset.ts'
-import type { Resolution } from './cache/answer.ts'
+import { type Resolution, SECURITIES } from './cache/answer.ts'
 import { ResolutionError } from './failure.ts'
 
 const MAX_ALIASES = 11
@@ -53,7 +53,16 @@ function union(first: readonly RRset[], second: readonly RRset[]): RRset[] {
 
 export function joinChain(link: Resolution, rest: Resolution): Resolution {
   const isNew = (zone: Name): boolean => !link.via.some((via) => via.zone.equals(zone))
+  const notes = [...(link.notes ?? []), ...(rest.notes ?? [])]
+  const expiries = [link.validUntil, rest.validUntil].filter((time) => time !== undefined)
   return {
+    // A chain is as secure as its weakest link.
+    security:
+      SECURITIES.find((weakest) => weakest === link.security || weakest === rest.security) ??
+      'unchecked',
+    validUntil: expiries.length ? Math.min(...expiries) : undefined,
+    notes: notes.length ? notes.slice(0, 1) : undefined,
+    compactDenial: rest.compactDenial,
     rcode: rest.rcode,
     answer: union(link.answer, rest.answer),
     authority: union(rest.authority, link.authority),

@@ -1,3 +1,5 @@
+import { Ede } from '../dns/edns.ts'
+import type { Name } from '../dns/name.ts'
 import { BudgetError } from './failure.ts'
 
 /** Leaves time to send the SERVFAIL before a stub resolver's five seconds are up. */
@@ -10,6 +12,9 @@ const ALLOWANCE = {
   referrals: 50,
   'server address lookups': 24,
   'missing server names': 5,
+  'signature checks': 64,
+  'failed signature checks': 16,
+  'NSEC3 hashes': 600,
 }
 
 /** Work is counted, not timed: on Cloudflare the clock stands still while code runs. */
@@ -27,9 +32,11 @@ export class Budget {
     return this.allowance[work] - (this.spent.get(work) ?? 0)
   }
 
-  spend(work: Work, amount = 1): void {
+  /** `zone` is given for the work of validation, to name the zone whose data asks too much. */
+  spend(work: Work, amount = 1, zone?: Name): void {
     if (amount > this.left(work)) {
-      throw new BudgetError(`the query needs more than ${this.allowance[work]} ${work}`)
+      const reason = `the query needs more than ${this.allowance[work]} ${work}`
+      throw zone ? new BudgetError(`${zone}: ${reason}`, Ede.DNSSEC_BOGUS) : new BudgetError(reason)
     }
     this.spent.set(work, (this.spent.get(work) ?? 0) + amount)
   }

@@ -11,6 +11,8 @@ export interface Referral {
   readonly ns: RRset
   /** Every address in the additional section, of any owner. */
   readonly glue: readonly RRset[]
+  /** The DS set, or the records that deny it. */
+  readonly proof: readonly RRset[]
 }
 
 /** What a zone says of a name that it holds, or would hold. */
@@ -44,7 +46,8 @@ export function classify(reply: Message, question: Question, zone: Name): Readin
     return unusable(`answered ${rcodeToText(rcode)}`)
   }
   const inZone = ({ name }: ResourceRecord): boolean => name.isWithin(zone)
-  const answer = toRRsets(reply.answer.filter(inZone), question.type === Type.RRSIG)
+  const answer = toRRsets(reply.answer.filter(inZone))
+  const signatures = question.type === Type.RRSIG ? toRRsets(reply.answer.filter(inZone), true) : []
   const authority = toRRsets(reply.authority.filter(inZone))
   const enclosing = (type: number): RRset | undefined =>
     longest(authority.filter((set) => set.type === type && question.name.isWithin(set.name)))
@@ -52,10 +55,10 @@ export function classify(reply: Message, question: Question, zone: Name): Readin
   const authoritative = Boolean(reply.flags & Flag.AA)
   const rest = { authority: authority.filter(isDenial), apexNs: authoritative ? ns : undefined }
 
-  const found = dname(answer, question) ?? dataOrAlias(answer, question)
+  const found = dname(answer, question) ?? dataOrAlias([...answer, ...signatures], question)
   if (found) {
     const delegating = parentSideNs(reply, found.answer[0], ns)
-    if (delegating?.name.isBelow(zone)) return referral(reply, delegating)
+    if (delegating?.name.isBelow(zone)) return referral(reply, delegating, authority)
     return { ...found, ...rest }
   }
   if (rcode === Rcode.YXDOMAIN) return unusable('answered YXDOMAIN without a DNAME')
@@ -70,7 +73,8 @@ export function classify(reply: Message, question: Question, zone: Name): Readin
   if (soa) return { kind: 'no-data', ...denial }
   if (ns?.name.isBelow(zone)) {
     // A referral may wrongly have AA set.
-    if (question.type !== Type.DS || !ns.name.equals(question.name)) return referral(reply, ns)
+    if (question.type !== Type.DS || !ns.name.equals(question.name))
+      return referral(reply, ns, authority)
     // A parent that does not know DS refers it to the child, which cannot have it.
     const ds = findRRset(authority, question.name, Type.DS)
     return { ...denial, apexNs: undefined, kind: ds ? 'data' : 'no-data', answer: ds ? [ds] : [] }
@@ -120,11 +124,17 @@ function parentSideNs(reply: Message, data: RRset, ns: RRset | undefined): RRset
   return isAddress && ns?.rdatas.some((rdata) => targetOf(rdata).equals(data.name)) ? ns : undefined
 }
 
-function referral(reply: Message, ns: RRset): Referral {
+function referral(reply: Message, ns: RRset, authority: readonly RRset[]): Referral {
   const addresses = [...reply.answer, ...reply.additional].filter(
     ({ type }) => type === Type.A || type === Type.AAAA,
   )
-  return { kind: 'referral', ns, glue: toRRsets(addresses) }
+  const ds = findRRset(authority, ns.name, Type.DS)
+  return {
+    kind: 'referral',
+    ns,
+    glue: toRRsets(addresses),
+    proof: ds ? [ds] : authority.filter(isDenial),
+  }
 }
 
 /** A statement that is used only if no server of the zone does better. */

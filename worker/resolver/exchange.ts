@@ -1,10 +1,11 @@
 // Puts one question to a zone's servers: the best first, and another whenever the last is late.
 import { Ede } from '../dns/edns.ts'
 import type { Question } from '../dns/message.ts'
+import { Bogus } from '../dnssec/context.ts'
 import type { Attempt, Result } from './attempt.ts'
-import type { Reading } from './classify.ts'
+import type { Reading, Statement } from './classify.ts'
 import { type Cut, lastCut, type Path } from './delegation/cut.ts'
-import { ResolutionError } from './failure.ts'
+import { ResolutionError, ValidationError } from './failure.ts'
 import type { Job } from './job.ts'
 import { LATE_MS, Pending } from './pending.ts'
 import { RELAY, Schedule } from './schedule.ts'
@@ -15,44 +16,60 @@ import { endpointToText } from './transport/endpoint.ts'
 const DOUBT_MS = 1000
 /** Leaves a socket for the lookup of another server's address. */
 const MAX_ATTEMPTS_AT_ONCE = 4
+/** After so many bogus replies, the fault is taken to be the zone's. */
+const MAX_BOGUS_REPLIES = 6
 
-export interface Reply {
+/** A second question that shares the first one's connection. Nothing waits for its reply. */
+export interface Rider {
+  readonly question: Question
+  offer(reply: Promise<Statement | undefined>): void
+}
+
+export interface Inquiry<T> {
+  readonly question: Question
+  /** The minimised form of `question`, or the same object. */
+  readonly probe: Question
+  readonly rider?: Rider
+  /** Judges a statement about the whole question. It throws Bogus to have another server asked. */
+  examine(statement: Statement): Promise<T>
+}
+
+export interface Reply<T> {
   readonly reading: Reading
-  /** The probe or the question, whichever was answered. */
+  /** Present when the whole question was answered, and not by a referral. */
+  readonly examined?: { readonly value: T }
   readonly asked: Question
   /** The identity of the server that answered. */
   readonly server: string
 }
 
 /** Runs in the loop's turn, and may end the exchange. */
-type Event = () => Reply | undefined
+type Event<T> = () => Promise<Reply<T> | undefined> | undefined
 
-export function exchange(
-  job: Job,
-  path: Path,
-  probe: Question,
-  question: Question,
-): Promise<Reply> {
-  return new Exchange(job, lastCut(path), new Schedule(job, path, probe, question)).run()
+export function exchange<T>(job: Job, path: Path, inquiry: Inquiry<T>): Promise<Reply<T>> {
+  return new Exchange(job, path, inquiry).run()
 }
 
-class Exchange {
+class Exchange<T> {
   private readonly job: Job
   private readonly cut: Cut
+  private readonly inquiry: Inquiry<T>
   private readonly schedule: Schedule
   private readonly pending = new Set<Pending>()
-  private readonly events: Event[] = []
+  private readonly events: Event<T>[] = []
+  private readonly bogus: Bogus[] = []
   private wake?: () => void
   private searches = 0
   private lateAt = 0
   private deadline: number
-  private fallback?: Reply
+  private fallback?: Reply<T>
   private complaint?: string
 
-  constructor(job: Job, cut: Cut, schedule: Schedule) {
+  constructor(job: Job, path: Path, inquiry: Inquiry<T>) {
     this.job = job
-    this.cut = cut
-    this.schedule = schedule
+    this.cut = lastCut(path)
+    this.inquiry = inquiry
+    this.schedule = new Schedule(job, path, inquiry.probe, inquiry.question)
     this.deadline = job.budget.deadline
   }
 
@@ -64,10 +81,10 @@ class Exchange {
     return this.pending.size + this.searches > 0
   }
 
-  async run(): Promise<Reply> {
+  async run(): Promise<Reply<T>> {
     try {
       for (;;) {
-        const reply = this.events.shift()?.()
+        const reply = await this.events.shift()?.()
         if (reply) return reply
         if (this.events.length) continue
         if (this.now >= this.deadline) break
@@ -86,6 +103,8 @@ class Exchange {
   }
 
   private failure(): ResolutionError {
+    const [bogus] = this.bogus
+    if (bogus) return new ValidationError(bogus.code, bogus.message)
     const [silent] = this.pending
     const why =
       this.complaint ??
@@ -117,7 +136,7 @@ class Exchange {
     const [, secondOldest] = this.pending
     if (this.pending.size >= MAX_ATTEMPTS_AT_ONCE && this.pending.delete(secondOldest))
       secondOldest.abandon()
-    const pending = new Pending(this.job, attempt, this.cut.zone)
+    const pending = new Pending(this.job, attempt, this.cut.zone, this.inquiry.rider?.question)
     this.pending.add(pending)
     this.lateAt = pending.lateAt
     this.on(pending.result, (result) =>
@@ -125,32 +144,49 @@ class Exchange {
     )
   }
 
-  private land({ attempt }: Pending, result: Result): Reply | undefined {
-    const { server, question: asked } = attempt
+  private async land(pending: Pending, result: Result): Promise<Reply<T> | undefined> {
+    const { attempt } = pending
     if (result.kind === 'read') {
-      const reply = { reading: result.reading, asked, server: server.identity }
-      if (!result.doubtful) return reply
+      this.inquiry.rider?.offer(pending.riderReply())
+      const reply = await this.accept(attempt, result.reading)
+      if (reply && !result.doubtful) return reply
+      if (reply) this.deadline = Math.min(this.deadline, this.now + DOUBT_MS)
       this.fallback ??= reply
-      this.deadline = Math.min(this.deadline, this.now + DOUBT_MS)
-    } else if (server.identity !== RELAY || !this.complaint) {
-      this.complaint = `${endpointToText(server.endpoint)} ${result.why}`
+    } else {
+      pending.abandon()
+      if (attempt.server.identity !== RELAY || !this.complaint) {
+        this.complaint = `${endpointToText(attempt.server.endpoint)} ${result.why}`
+      }
     }
     this.schedule.ended(attempt, result)
     this.lateAt = 0
     return undefined
   }
 
-  private on<T>(work: Promise<T>, handle: (value: T) => Reply | undefined): void {
-    const post = (event: Event): void => {
+  private async accept(
+    { server, question: asked }: Attempt,
+    reading: Reading,
+  ): Promise<Reply<T> | undefined> {
+    const reply = { reading, asked, server: server.identity }
+    if (reading.kind === 'referral' || asked !== this.inquiry.question) return reply
+    try {
+      return { ...reply, examined: { value: await this.inquiry.examine(reading) } }
+    } catch (error) {
+      if (!(error instanceof Bogus)) throw error
+      this.job.servers.distrust(server.key, this.cut.zone, this.now)
+      if (this.bogus.push(error) >= MAX_BOGUS_REPLIES) this.deadline = 0
+      return undefined
+    }
+  }
+
+  private on<Value>(work: Promise<Value>, handle: (value: Value) => ReturnType<Event<T>>): void {
+    const post = (event: Event<T>): void => {
       this.events.push(event)
       this.wake?.()
     }
     work.then(
       (value) => post(() => handle(value)),
-      (error: unknown) =>
-        post(() => {
-          throw error
-        }),
+      (error: unknown) => post(() => Promise.reject(error)),
     )
   }
 }

@@ -14,9 +14,12 @@ export class ResolutionError extends Error {
   }
 }
 
+/** Every reply that could be had was bogus. */
+export class ValidationError extends ResolutionError {}
+
 /** Unlike other failures, no other server or path can make up for it. */
 export class BudgetError extends ResolutionError {
-  constructor(message: string) {
-    super(Ede.OTHER, message)
+  constructor(message: string, code: number = Ede.OTHER) {
+    super(code, message)
   }
 }

@@ -3,97 +3,130 @@ import { Type } from '../dns/codes.ts'
 import type { Question } from '../dns/message.ts'
 import type { Name } from '../dns/name.ts'
 import { isFromBelowCut, type Referral, type Statement } from './classify.ts'
-import { type Delegation, lastCut, type Path } from './delegation/cut.ts'
+import { type Delegation, delegationsOf, lastCut, type Path } from './delegation/cut.ts'
 import { delegationFrom } from './delegation/referral.ts'
-import { exchange } from './exchange.ts'
+import { exchange, type Rider } from './exchange.ts'
 import type { Job } from './job.ts'
 import { Minimiser } from './minimiser.ts'
 import { RELAY } from './schedule.ts'
 
-export interface Finding {
-  readonly statement: Statement
+/** What is made of the statement at the end. Each method is given the path to the zone being asked. */
+export interface Examiner<T> {
+  /** Throws Bogus to have another server asked. */
+  examine(statement: Statement, path: Path): Promise<T>
+  /** Whether NXDOMAIN for an ancestor of the name settles the question. */
+  settle?(denial: Statement, path: Path): Promise<T | undefined>
+  rider?(path: Path): Rider | undefined
+}
+
+export interface Finding<T> {
+  readonly value: T
   /** It ends at the cut whose servers made the statement. */
   readonly path: Path
 }
 
 /** A DS record lives on the parent's side of the cut (RFC 4035 section 4.2). */
-function holderOf({ name, type }: Question): Name {
+export function holderOf({ name, type }: Question): Name {
   return type === Type.DS ? name.parent() : name
 }
 
-export async function iterate(job: Job, question: Question): Promise<Finding> {
-  let descent = new Descent(job, question, job.options.minimise)
-  let finding = await descent.toStatement()
-  if (!job.options.minimise && isFromBelowCut(finding.statement, question)) {
-    // Going a label at a time finds the parent that was skipped.
-    descent = new Descent(job, question, true)
-    finding = await descent.toStatement()
-  }
-  return finding
+/** `shown` is a path whose servers have seen the name already, in a longer one. */
+export async function iterate<T>(
+  job: Job,
+  question: Question,
+  examiner: Examiner<T>,
+  shown?: Path,
+): Promise<Finding<T>> {
+  const holder = holderOf(question)
+  const known: Path | undefined =
+    shown && holder.isWithin(shown[0].zone)
+      ? [shown[0], ...delegationsOf(shown).filter(({ zone }) => holder.isWithin(zone))]
+      : undefined
+  const descent = new Descent(job, question, examiner, job.options.minimise && !known)
+  let next: Path | Finding<T> = known ?? (await job.cuts.pathTo(holder, job.storage))
+  while (!('value' in next)) next = await descent.step(next)
+  return next
 }
 
 /** The parent's side of the cut at a name. Undefined if no referral leads there. */
-export function findDelegation(job: Job, name: Name): Promise<Delegation | undefined> {
-  return new Descent(job, { name, type: Type.NS }, job.options.minimise).toCut()
+export async function findDelegation(job: Job, name: Name): Promise<Delegation | undefined> {
+  const descent = new Descent(
+    job,
+    { name, type: Type.NS },
+    { examine: async () => null },
+    job.options.minimise,
+  )
+  let next: Path | Finding<null> = await job.cuts.pathTo(name, job.storage)
+  for (; !('value' in next); next = await descent.step(next)) {
+    const cut = lastCut(next)
+    if (cut.zone.equals(name)) return cut.kind === 'ns' ? cut : undefined
+  }
+  return undefined
 }
 
-class Descent {
+class Descent<T> {
   private readonly job: Job
   private readonly question: Question
-  private readonly minimiser: Minimiser
+  private readonly examiner: Examiner<T>
+  private minimiser?: Minimiser
 
-  constructor(job: Job, question: Question, minimise: boolean) {
+  constructor(job: Job, question: Question, examiner: Examiner<T>, minimise: boolean) {
     this.job = job
     this.question = question
-    this.minimiser = new Minimiser(question, (name) => job.cuts.isNoCut(name, job.host.clock.now()))
-    if (!minimise) this.minimiser.giveUp()
-  }
-
-  async toStatement(): Promise<Finding> {
-    let path = await this.job.cuts.pathTo(holderOf(this.question), this.job.storage)
-    for (;;) {
-      const next = await this.step(path)
-      if ('statement' in next) return next
-      path = next
-    }
-  }
-
-  async toCut(): Promise<Delegation | undefined> {
-    let next: Path | Finding = await this.job.cuts.pathTo(this.question.name, this.job.storage)
-    for (; !('statement' in next); next = await this.step(next)) {
-      const cut = lastCut(next)
-      if (cut.zone.equals(this.question.name)) return cut.kind === 'ns' ? cut : undefined
-    }
-    return undefined
+    this.examiner = examiner
+    if (minimise) this.startMinimising()
   }
 
   /** One exchange. Returns the path to go on from, or the end. */
-  private async step(path: Path): Promise<Path | Finding> {
-    const { job, question, minimiser } = this
+  async step(path: Path): Promise<Path | Finding<T>> {
+    const { job, question, examiner } = this
     const cut = lastCut(path)
-    const probe = cut.kind === 'forward' ? question : minimiser.next(cut.zone)
-    const { reading, asked, server } = await exchange(job, path, probe, question)
+    const probe = (cut.kind !== 'forward' && this.minimiser?.next(cut.zone)) || question
+    // A server of both grandparent and child skips the parent. A label at a time finds it.
+    const skipsParent = (said: Statement): boolean =>
+      !this.minimiser && isFromBelowCut(said, question)
+    const { reading, examined, asked, server } = await exchange(job, path, {
+      question,
+      probe,
+      rider: examiner.rider?.(path),
+      examine: async (said) =>
+        skipsParent(said) ? undefined : { value: await examiner.examine(said, path), path },
+    })
     if (reading.kind === 'referral') return await this.follow(path, reading, server)
+    if (examined && !examined.value) {
+      this.startMinimising()
+      return path
+    }
 
     // A resolver answers for the zones below too, so its reply says nothing of cuts.
     if (cut.kind !== 'forward' && server !== RELAY) {
-      const cutless = reading.kind === 'no-name' ? asked.name : holderOf(asked)
-      job.cuts.learnNoCut(cut, cutless, job.storage)
+      job.cuts.learnNoCut(
+        cut,
+        reading.kind === 'no-name' ? asked.name : holderOf(asked),
+        job.storage,
+      )
     }
-    if (asked === question) return { statement: reading, path }
-    // Broken servers deny empty non-terminals, so only the whole name settles it.
-    if (reading.kind === 'no-name' || reading.answer[0]?.type === Type.DNAME) minimiser.giveUp()
+    if (examined?.value) return examined.value
+    const value = reading.kind === 'no-name' ? await examiner.settle?.(reading, path) : undefined
+    if (value) return { value, path }
+    // Broken servers deny empty non-terminals, so without a proof only the whole name settles it.
+    if (reading.kind === 'no-name' || reading.answer[0]?.type === Type.DNAME)
+      this.minimiser?.giveUp()
     return path
+  }
+
+  private startMinimising(): void {
+    const { cuts, host } = this.job
+    this.minimiser = new Minimiser(this.question, (name) => cuts.isNoCut(name, host.clock.now()))
   }
 
   private follow(path: Path, referral: Referral, server: string): Promise<Path> {
     const { budget, cuts, host, options, storage } = this.job
     budget.spend('referrals')
-    const parent = lastCut(path)
-    const origin = { parent, server, now: host.clock.now() }
+    const origin = { parent: lastCut(path), server, now: host.clock.now() }
     const delegation = delegationFrom(referral, origin, options)
     cuts.learn(path, delegation, storage)
-    this.minimiser.descend()
+    this.minimiser?.descend()
     return cuts.extend([...path, delegation], holderOf(this.question), storage)
   }
 }

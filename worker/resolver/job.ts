@@ -4,17 +4,22 @@ import type { Answer } from './cache/answer.ts'
 import { AnswerCache } from './cache/answer-cache.ts'
 import { FailureCache } from './cache/failure-cache.ts'
 import { Storage, StoreHealth } from './cache/storage.ts'
+import type { Statement } from './classify.ts'
 import { CutCache } from './delegation/cut-cache.ts'
 import type { Host } from './host.ts'
 import type { ResolverOptions } from './options.ts'
 import { ServerStats } from './server-stats.ts'
 import { Connections } from './transport/connections.ts'
+import { DenialCache } from './validation/denial-cache.ts'
 
 /** What an isolate keeps between requests. All of it is plain data, never a socket or a promise. */
 export interface Memory {
   readonly cuts: CutCache
   readonly answers: AnswerCache
   readonly failures: FailureCache
+  /** DS and DNSKEY questions whose every reply was bogus. */
+  readonly brokenLinks: FailureCache
+  readonly denials: DenialCache
   readonly servers: ServerStats
   readonly storeHealth: StoreHealth
 }
@@ -26,12 +31,14 @@ export function createMemory(options: ResolverOptions): Memory {
     cuts,
     answers,
     failures: new FailureCache(),
+    brokenLinks: new FailureCache(),
+    denials: new DenialCache(),
     servers: new ServerStats(),
     storeHealth: new StoreHealth(),
   }
 }
 
-/** The work for one client query. Sub-lookups get a copy that shares all but the last two fields. */
+/** The work for one client query. Sub-lookups get a copy that shares all but the last three fields. */
 export interface Job extends Memory {
   readonly options: ResolverOptions
   readonly host: Host
@@ -40,6 +47,10 @@ export interface Job extends Memory {
   readonly storage: Storage
   /** Starts a lookup from the top. Handed in because iteration needs it, and it needs iteration. */
   readonly lookup: (job: Job, question: Question) => Promise<Answer>
+  /** Replies to DNSKEY queries that rode along with others, by zone. */
+  readonly offeredKeys: Map<string, Promise<Statement | undefined>>
+  /** Set by the client's CD bit, and for servers' addresses, which no signature protects as glue either. */
+  readonly checkingDisabled: boolean
   /** The server names whose addresses this lookup is on the way to, outermost first. */
   readonly seeking: readonly string[]
   /** Cached answers count only if they last beyond this time. A prefetch sets it. */
@@ -55,5 +66,17 @@ export function createJob(
   const budget = new Budget(host.clock.now(), options.maxSubrequests)
   const connections = new Connections(host, budget)
   const storage = new Storage(host, budget, connections, memory.storeHealth)
-  return { ...memory, options, host, budget, connections, storage, lookup, seeking: [], outlast: 0 }
+  return {
+    ...memory,
+    options,
+    host,
+    budget,
+    connections,
+    storage,
+    lookup,
+    offeredKeys: new Map(),
+    checkingDisabled: false,
+    seeking: [],
+    outlast: 0,
+  }
 }

@@ -77,6 +77,7 @@ export function resolveLocally(
     answer: data ? [{ ...data, name }] : [],
     authority: data ? [] : [{ ...SOA, name: apex }],
     via: [],
+    security: 'insecure',
     local: true,
   }
 }

@@ -1,21 +1,16 @@
 // Answers one question from the caches or by iteration, following aliases to their end.
 
-import { Rcode, Type } from '../dns/codes.ts'
 import type { Question } from '../dns/message.ts'
 import type { Name } from '../dns/name.ts'
-import { negativeTtl, type RRset } from '../dns/rrset.ts'
 import { aliasQuestion, aliasTarget, checkChain, joinChain } from './aliases.ts'
+import { askAuthority, synthesise } from './authority.ts'
 import { Answer, type Resolution } from './cache/answer.ts'
 import { questionKey } from './cache/answer-cache.ts'
-import { delegationsOf } from './delegation/cut.ts'
 import { BudgetError, ResolutionError } from './failure.ts'
-import { type Finding, iterate } from './iterate.ts'
 import type { Job } from './job.ts'
 import { resolveLocally } from './local-zones.ts'
-import { clampTtl } from './options.ts'
+import { isUnderAnchor } from './validation/validator.ts'
 
-/** Within the one to three hours of RFC 2308 section 5. */
-const MAX_NEGATIVE_TTL = 3600
 /** A step that had less time than this has not shown that its question fails. */
 const FAIR_TRY_MS = 3000
 
@@ -33,11 +28,15 @@ export async function lookup(
   const isStep = aliases.length > 0 || job.seeking.length > 0
   // KV holds only what clients ask for, and is too slow to try for every step on the way.
   const tiers = isStep ? (['cache'] as const) : (['cache', 'kv'] as const)
-  const cached =
-    answers.fresh(question, goodAt) ?? (await answers.load(question, goodAt, tiers, storage))
-  if (cached) return cached
+  const remembered = answers.fresh(question, goodAt, job.checkingDisabled)
+  if (remembered) return remembered
+  let resolution = job.outlast ? undefined : synthesise(job, question)
+  const isSynthesised = resolution !== undefined
+  const unchecked = job.checkingDisabled && isUnderAnchor(job, question)
+  const stored = !isSynthesised && (await answers.load(question, goodAt, unchecked, tiers, storage))
+  if (stored) return stored
 
-  let resolution =
+  resolution ??=
     cachedAlias(job, question, goodAt) ?? (await (isStep ? askStep : askAuthority)(job, question))
   const target = aliasTarget(resolution, question)
   if (target) {
@@ -51,20 +50,24 @@ export async function lookup(
     resolution = joinChain(resolution, rest)
   }
   const answer = Answer.of(question, resolution, host.clock.now())
-  answers.save(answer, storage)
+  // Random names would only push out what is worth keeping.
+  if (!isSynthesised) answers.save(answer, storage)
   return answer
 }
 
 function cachedAlias(job: Job, question: Question, goodAt: number): Resolution | undefined {
   const alias = aliasQuestion(question)
-  const link = alias && job.answers.fresh(alias, goodAt)?.resolution(job.host.clock.now())
+  const link =
+    alias &&
+    job.answers.fresh(alias, goodAt, job.checkingDisabled)?.resolution(job.host.clock.now())
   return link && aliasTarget(link, question) ? link : undefined
 }
 
 /** An alias's target or a server's name shares the failure cache with clients' own questions. */
 async function askStep(job: Job, question: Question): Promise<Resolution> {
   const { budget, failures, host, seeking } = job
-  const failure = failures.get(questionKey(question), host.clock.now())
+  const key = questionKey(question, job.checkingDisabled)
+  const failure = failures.get(key, host.clock.now())
   if (failure) throw new ResolutionError(failure.code, failure.text)
   // A server's name may fail here only because of the cycle that it is in.
   const isFairTry = !seeking.length && budget.deadline - host.clock.now() >= FAIR_TRY_MS
@@ -72,49 +75,8 @@ async function askStep(job: Job, question: Question): Promise<Resolution> {
     return await askAuthority(job, question)
   } catch (error) {
     if (isFairTry && error instanceof ResolutionError && !(error instanceof BudgetError)) {
-      failures.add(questionKey(question), error.extendedError, host.clock.now())
+      failures.add(key, error.extendedError, host.clock.now())
     }
     throw error
-  }
-}
-
-async function askAuthority(job: Job, question: Question): Promise<Resolution> {
-  const finding = await iterate(job, question)
-  const { kind, apexNs } = finding.statement
-  const resolution = toResolution(job, finding)
-  const alias = kind === 'alias' && aliasQuestion(question)
-  if (alias) job.answers.remember(Answer.of(alias, resolution, job.host.clock.now()))
-  if (apexNs) rememberApexNs(job, apexNs, resolution)
-  return resolution
-}
-
-/** Section 3.3. It never displaces an answer, which ranks higher (RFC 2181 section 5.4.1). */
-function rememberApexNs(job: Job, ns: RRset, { via }: Resolution): void {
-  const now = job.host.clock.now()
-  const question = { name: ns.name.lowerCase(), type: Type.NS }
-  if (job.answers.fresh(question, now)) return
-  const answer = [{ ...ns, ttl: clampTtl(ns.ttl, job.options.answerTtl) }]
-  job.answers.remember(
-    Answer.of(question, { rcode: Rcode.NOERROR, answer, authority: [], via }, now),
-  )
-}
-
-function toResolution({ options }: Job, { statement, path }: Finding): Resolution {
-  const soa = statement.authority.find(({ type }) => type === Type.SOA)
-  const ceiling = soa ? Math.min(negativeTtl(soa), MAX_NEGATIVE_TTL) : Infinity
-  const clamp = (set: RRset): RRset => ({
-    ...set,
-    ttl: clampTtl(Math.min(set.ttl, ceiling), options.answerTtl),
-  })
-  return {
-    rcode: statement.rcode,
-    answer: statement.answer.map(clamp),
-    authority: statement.authority.map(clamp),
-    // A top-level domain does not change hands, and its servers would outweigh most answers.
-    via: delegationsOf(path)
-      .filter(({ zone }) => zone.labelCount > 1)
-      .map(({ zone, servers }) => ({ zone, servers })),
-    // A denial without an SOA is not cached (RFC 2308 section 5).
-    ttl: statement.answer.length || soa ? undefined : 0,
   }
 }

@@ -1,3 +1,5 @@
+import type { Name } from '../dns/name.ts'
+import type { Anchor } from '../dnssec/anchors.ts'
 import type { ConfiguredCut } from './delegation/cut.ts'
 
 export interface TtlRange {
@@ -9,6 +11,10 @@ export interface ResolverOptions {
   readonly rootHints: ConfiguredCut
   readonly zones: readonly ConfiguredCut[]
   readonly relayUrls: readonly string[]
+  /** The negative ones last, so that they outrank others at the same name. */
+  readonly anchors: readonly Anchor[]
+  readonly acceptRsaSha1: boolean
+  readonly aggressiveNsec: boolean
   readonly minimise: boolean
   readonly allowPrivateServers: boolean
   readonly serveStaleSeconds: number
@@ -22,4 +28,11 @@ export interface ResolverOptions {
 
 export function clampTtl(ttl: number, { min, max }: TtlRange): number {
   return Math.min(Math.max(ttl, min), max)
+}
+
+export function configuredCutFor(name: Name, { rootHints, zones }: ResolverOptions): ConfiguredCut {
+  let closest = rootHints
+  for (const cut of zones)
+    if (name.isWithin(cut.zone) && cut.zone.isWithin(closest.zone)) closest = cut
+  return closest
 }

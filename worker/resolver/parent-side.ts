@@ -34,5 +34,5 @@ export async function lookupParentSide(job: Job, question: Question): Promise<An
     additional: toRRsets(glue),
     via: [],
   }
-  return Answer.of(question, referral, now)
+  return Answer.of(question, { ...referral, security: 'insecure' }, now)
 }

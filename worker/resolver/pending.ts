@@ -1,6 +1,9 @@
+import type { Question } from '../dns/message.ts'
 import type { Name } from '../dns/name.ts'
 import { type Attempt, type Result, send } from './attempt.ts'
+import type { Statement } from './classify.ts'
 import type { Job } from './job.ts'
+import { LATE, within } from './timing.ts'
 
 /** A reply is late after three smoothed round trips, within these bounds. */
 export const LATE_MS = { least: 100, stranger: 300, most: 600 }
@@ -17,9 +20,10 @@ export class Pending {
   private readonly zone: Name
   private readonly askedAt: number
   private readonly abort = new AbortController()
+  private readonly rider?: Promise<Result | undefined>
   private ended = false
 
-  constructor(job: Job, attempt: Attempt, zone: Name) {
+  constructor(job: Job, attempt: Attempt, zone: Name, rider?: Question) {
     this.job = job
     this.attempt = attempt
     this.zone = zone
@@ -32,6 +36,20 @@ export class Pending {
       this.ended = true
       return result
     })
+    // A retry travels alone, in case the company was what upset the server.
+    if (!rider || attempt.tries) return
+    this.rider = send(job, { ...attempt, question: rider }, zone, this.abort.signal).catch(
+      () => undefined,
+    )
+  }
+
+  /** Once the question is answered, a rider that is late is given up, to free the connection. */
+  async riderReply(): Promise<Statement | undefined> {
+    const result = this.rider && (await within(this.job.host.clock, LATE_MS.most, this.rider))
+    this.abandon()
+    if (result === LATE || result?.kind !== 'read' || result.reading.kind === 'referral')
+      return undefined
+    return result.reading
   }
 
   abandon(): void {

@@ -31,6 +31,7 @@ interface Task {
   readonly key: string
   readonly question: Question
   readonly parentSide: boolean
+  readonly checkingDisabled: boolean
 }
 
 export class Resolver {
@@ -47,14 +48,14 @@ export class Resolver {
   resolve({ name, type }: Question, flags: number, host: Host): Outcome | Promise<Outcome> {
     const question = { name: name.lowerCase(), type }
     const parentSide = type === Type.NS && !(flags & Flag.RD)
-    const task = {
-      key: questionKey(question) + (parentSide ? ' parent' : ''),
-      question,
-      parentSide,
-    }
+    const checkingDisabled = Boolean(flags & Flag.CD)
+    const key = questionKey(question, checkingDisabled) + (parentSide ? ' parent' : '')
+    const task = { key, question, parentSide, checkingDisabled }
     const now = host.clock.now()
     this.memory.answers.countQuery()
-    const answer = parentSide ? undefined : this.memory.answers.fresh(question, now)
+    const answer = parentSide
+      ? undefined
+      : this.memory.answers.fresh(question, now, checkingDisabled)
     if (!answer) return this.miss(task, host)
     answer.hits++
     if (this.wantsPrefetch(task, answer, now)) void this.share(task, host, answer.expiresAt)
@@ -84,12 +85,16 @@ export class Resolver {
   }
 
   private stale(
-    { question }: Task,
+    { question, checkingDisabled }: Task,
     causes: readonly ExtendedError[],
     host: Host,
   ): Outcome | undefined {
     const now = host.clock.now()
-    const answer = staleAnswer((asked) => this.memory.answers.stale(asked, now), question, now)
+    const answer = staleAnswer(
+      (asked) => this.memory.answers.stale(asked, now, checkingDisabled),
+      question,
+      now,
+    )
     if (!answer) return undefined
     if (now < answer.expiresAt) return { answer }
     const code = answer.isNameError ? Ede.STALE_NXDOMAIN : Ede.STALE_ANSWER
@@ -105,11 +110,11 @@ export class Resolver {
   }
 
   private async run(
-    { key, question, parentSide }: Task,
+    { key, question, parentSide, checkingDisabled }: Task,
     host: Host,
     outlast: number,
   ): Promise<Outcome> {
-    const job = { ...createJob(this.options, this.memory, host, lookup), outlast }
+    const job = { ...createJob(this.options, this.memory, host, lookup), checkingDisabled, outlast }
     try {
       const answer = await (parentSide ? lookupParentSide : lookup)(job, question)
       this.memory.failures.delete(key)

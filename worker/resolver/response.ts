@@ -1,6 +1,6 @@
 // Turns an outcome into the bytes for one client.
 import { getU16, getU32, setU16, setU32 } from '../dns/bytes.ts'
-import { Flag } from '../dns/codes.ts'
+import { Flag, Rcode } from '../dns/codes.ts'
 import {
   EdnsFlag,
   type EdnsOption,
@@ -12,7 +12,7 @@ import {
 } from '../dns/edns.ts'
 import { encodeMessage, headerBits, MAX_MESSAGE_BYTES } from '../dns/message.ts'
 import { Writer } from '../dns/writer.ts'
-import { templateOf } from './cache/answer.ts'
+import { type Answer, templateOf } from './cache/answer.ts'
 import type { Query } from './query.ts'
 import type { Outcome } from './resolver.ts'
 
@@ -36,12 +36,16 @@ export function respond(query: Query, outcome: Outcome, now: number): DnsRespons
     answer && question
       ? answer.template(question.name, dnssecOk)
       : templateOf(encodeMessage({ questions: question ? [question] : [] }))
-  const rcode = answer ? answer.rcode : outcome.rcode
+  const rcode = answer ? rcodeFor(query, answer) : outcome.rcode
   const opt = optFor(query, outcome, rcode, template.bytes.length)
 
   const bytes = new Uint8Array(template.bytes.length + (opt?.length ?? 0))
   bytes.set(template.bytes)
-  const flags = Flag.QR | Flag.RA | (query.flags & (Flag.RD | Flag.CD)) | (answer?.flags ?? 0)
+  const flags =
+    Flag.QR |
+    Flag.RA |
+    (query.flags & (Flag.RD | Flag.CD)) |
+    (answer ? flagsFor(query, answer, now) : 0)
   setU16(bytes, 0, query.id)
   setU16(bytes, 2, headerBits({ flags, opcode: query.opcode, rcode }))
   if (opt) {
@@ -56,10 +60,23 @@ export function respond(query: Query, outcome: Outcome, now: number): DnsRespons
   return { bytes, ttl: left(answer.ttl) }
 }
 
+/** NXDOMAIN is restored unless the client will validate and has not said that it understands (RFC 9824). */
+function rcodeFor({ edns }: Query, { rcode, assurance }: Answer): number {
+  const flags = (edns?.flags ?? 0) & (EdnsFlag.DO | EdnsFlag.CO)
+  return assurance.compactDenial && flags !== EdnsFlag.DO ? Rcode.NXDOMAIN : rcode
+}
+
+/** AD goes to a client that set DO or AD (RFC 6840 section 5.8), and never outlives a signature. */
+function flagsFor({ flags, edns }: Query, answer: Answer, now: number): number {
+  const { security, validUntil = 0 } = answer.assurance
+  const wanted = flags & Flag.AD || (edns?.flags ?? 0) & EdnsFlag.DO
+  return answer.flags | (wanted && security === 'secure' && now < validUntil ? Flag.AD : 0)
+}
+
 /** Whatever would take the message past 65,535 bytes is left out. */
 function optFor(
   { edns }: Query,
-  { errors = [] }: Outcome,
+  { errors = [], answer }: Outcome,
   rcode: number,
   bodyBytes: number,
 ): Uint8Array | undefined {
@@ -71,11 +88,11 @@ function optFor(
     length += OPTION_HEADER_BYTES + option.data.length
     options.push(option)
   }
-  for (const error of errors) add(errorOption(error))
+  for (const error of [...errors, ...(answer?.assurance.notes ?? [])]) add(errorOption(error))
   if (edns.options.some(({ code }) => code === OptionCode.PADDING)) {
     const over = (length + OPTION_HEADER_BYTES) % PADDING_BLOCK_BYTES
     add({ code: OptionCode.PADDING, data: new Uint8Array(over && PADDING_BLOCK_BYTES - over) })
   }
-  const flags = edns.flags & EdnsFlag.DO
+  const flags = edns.flags & (EdnsFlag.DO | EdnsFlag.CO)
   return writeOpt(new Writer(), { version: 0, flags, options }, rcode).finish()
 }

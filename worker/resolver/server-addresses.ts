@@ -23,12 +23,12 @@ function addressesIn(answer: Answer, now: number): string[] {
 
 /** Undefined when no answer is held. */
 export function rememberedAddresses(job: Job, name: Name, type: number): string[] | undefined {
-  const answer = job.answers.fresh({ name, type }, job.host.clock.now())
+  const answer = job.answers.fresh({ name, type }, job.host.clock.now(), true)
   return answer && addressesIn(answer, job.host.clock.now())
 }
 
 function staleAddresses(job: Job, name: Name): string[] {
-  const answer = job.answers.stale({ name, type: Type.A }, job.host.clock.now())
+  const answer = job.answers.stale({ name, type: Type.A }, job.host.clock.now(), true)
   return answer ? addressesIn(answer, job.host.clock.now()) : []
 }
 
@@ -55,7 +55,12 @@ export async function seekAddresses(
   if (source === 'stale') return staleAddresses(job, name)
   job.budget.spend('server address lookups')
   try {
-    const inner = { ...job, seeking: [...job.seeking, name.key], outlast: 0 }
+    const inner = {
+      ...job,
+      checkingDisabled: true,
+      seeking: [...job.seeking, name.key],
+      outlast: 0,
+    }
     const answer = await job.lookup(inner, { name: name.lowerCase(), type: source })
     if (!answer.isNameError) return addressesIn(answer, job.host.clock.now())
     if (job.budget.left('missing server names')) job.budget.spend('missing server names')

@@ -57,6 +57,12 @@ export class ServerStats {
     this.histories.set(zone.key + server, { ...alive, lame })
   }
 
+  /** Its data for the zone is bogus, which moves it to the back like lameness. */
+  distrust(server: string, zone: Name, now: number): void {
+    const key = zone.key + server
+    this.histories.set(key, { ...this.history(key, now), lame: true, updatedAt: now })
+  }
+
   /** Another server was quicker: this one's round trip is at least `ms`. */
   overtaken(server: string, ms: number, now: number): void {
     const history = this.history(server, now)

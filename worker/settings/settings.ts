@@ -1,8 +1,11 @@
 // Reads the Worker's variables. docs/settings.md describes each.
+
 import { createHash } from 'node:crypto'
 import * as z from 'zod'
 import { addressToText, parseAddress } from '../dns/address.ts'
 import { TextError } from '../dns/errors.ts'
+import { Name } from '../dns/name.ts'
+import { type Anchor, parseAnchors, ROOT_ANCHORS } from '../dnssec/anchors.ts'
 import { parsedBy } from '../resolver/cache/stored-values.ts'
 import type { ResolverOptions, TtlRange } from '../resolver/options.ts'
 import {
@@ -38,6 +41,11 @@ const PARSERS = {
   ROOT_HINTS: parseRootHints,
   ZONES: parseZones,
   RELAY_URLS: parseRelays,
+  TRUST_ANCHORS: (text: string) => (/^none$/i.test(text) ? [] : parseAnchors(text)),
+  INSECURE_ZONES: (text: string) =>
+    splitList(text).map((name): Anchor => ({ zone: Name.parse(name).lowerCase(), ds: [] })),
+  ACCEPT_RSASHA1: parseBoolean,
+  AGGRESSIVE_NSEC: parseBoolean,
   QNAME_MINIMISATION: parseBoolean,
   ALLOW_PRIVATE_SERVERS: parseBoolean,
   SERVE_STALE_SECONDS: seconds,
@@ -64,6 +72,9 @@ export const SETTING_NAMES = Object.keys(PARSERS) as readonly SettingName[]
 const SCOPED: readonly SettingName[] = [
   'ROOT_HINTS',
   'ZONES',
+  'TRUST_ANCHORS',
+  'INSECURE_ZONES',
+  'ACCEPT_RSASHA1',
   'ALLOW_PRIVATE_SERVERS',
   'MIN_TTL',
   'MAX_TTL',
@@ -130,6 +141,12 @@ export function readSettings(variables: Variables): Settings {
       rootHints: values.ROOT_HINTS ?? IANA_ROOT_HINTS,
       zones: values.ZONES ?? [],
       relayUrls: values.RELAY_URLS ?? PUBLIC_RELAYS,
+      anchors: [
+        ...(values.TRUST_ANCHORS ?? parseAnchors(ROOT_ANCHORS)),
+        ...(values.INSECURE_ZONES ?? []),
+      ],
+      acceptRsaSha1: values.ACCEPT_RSASHA1 ?? false,
+      aggressiveNsec: values.AGGRESSIVE_NSEC ?? true,
       minimise: values.QNAME_MINIMISATION ?? true,
       allowPrivateServers: values.ALLOW_PRIVATE_SERVERS ?? false,
       serveStaleSeconds: values.SERVE_STALE_SECONDS ?? 86400,

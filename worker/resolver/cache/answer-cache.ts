@@ -17,9 +17,13 @@ const MIN_KV_SECONDS = 300
 const KV_WRITE_BURST = 8
 const QUERIES_PER_KV_WRITE = 200
 
-export function questionKey({ name, type }: Question): string {
-  return name.key + type
+/** What was fetched with checking disabled is kept apart, and so can never pass for validated. */
+export function questionKey({ name, type }: Question, unchecked = false): string {
+  return name.key + type + (unchecked ? ' unchecked' : '')
 }
+
+const isUnchecked = ({ assurance }: Answer): boolean => assurance.security === 'unchecked'
+const keyOf = (answer: Answer): string => questionKey(answer.question, isUnchecked(answer))
 
 /** Answers: in memory, then the Cache API, then KV. Expired ones are kept for serve-stale. */
 export class AnswerCache {
@@ -44,30 +48,32 @@ export class AnswerCache {
   }
 
   /** From memory, if it is still good after `time`. */
-  fresh(question: Question, time: number): Answer | undefined {
-    const answer = this.memory.get(questionKey(question))
-    return answer && time < answer.expiresAt && !this.cuts.disowns(answer) ? answer : undefined
+  fresh(question: Question, time: number, orUnchecked: boolean): Answer | undefined {
+    const checked = this.good(questionKey(question), time)
+    return checked ?? (orUnchecked ? this.good(questionKey(question, true), time) : undefined)
   }
 
   /** From memory, if it expired no longer ago than serve-stale allows. */
-  stale(question: Question, now: number): Answer | undefined {
-    return this.fresh(question, now - this.options.serveStaleSeconds * 1000)
+  stale(question: Question, now: number, orUnchecked: boolean): Answer | undefined {
+    return this.fresh(question, now - this.options.serveStaleSeconds * 1000, orUnchecked)
   }
 
   /** Like `fresh`, from the shared stores. A stale answer found there is brought into memory too. */
   async load(
     question: Question,
     time: number,
+    unchecked: boolean,
     tiers: readonly ('cache' | 'kv')[],
     storage: Storage,
   ): Promise<Answer | undefined> {
-    const key = this.sharedKey(question)
+    const key = this.sharedKey(question, unchecked)
     for (const tier of tiers) {
       const stored = loadAnswer(key, question, await storage.read(tier, (store) => store.get(key)))
-      const held = this.memory.peek(questionKey(question))
-      if (!stored || (held && held.receivedAt >= stored.answer.receivedAt)) continue
-      this.memory.set(questionKey(question), stored.answer)
-      if (!this.fresh(question, time)) continue
+      if (!stored) continue
+      const held = this.memory.peek(keyOf(stored.answer))
+      if (held && held.receivedAt >= stored.answer.receivedAt) continue
+      this.remember(stored.answer)
+      if (!this.good(keyOf(stored.answer), time)) continue
       // A hit in the Cache API is a second asking.
       const promoted = !stored.inKv && this.saveToKv(stored.answer, storage)
       if (promoted || tier === 'kv') this.saveToCache(stored.answer, true, storage)
@@ -79,15 +85,20 @@ export class AnswerCache {
   /** Keeps an answer in this isolate alone. */
   remember(answer: Answer): void {
     // A TTL of 0 forbids stale use too (RFC 8767 section 4), and outdates what was held.
-    if (answer.ttl) this.memory.set(questionKey(answer.question), answer)
-    else this.memory.delete(questionKey(answer.question))
+    if (answer.ttl) this.memory.set(keyOf(answer), answer)
+    else this.memory.delete(keyOf(answer))
   }
 
   save(answer: Answer, storage: Storage): void {
-    const askedAgain = Boolean(this.memory.peek(questionKey(answer.question))?.hits)
+    const askedAgain = Boolean(this.memory.peek(keyOf(answer))?.hits)
     this.remember(answer)
     if (answer.ttl < MIN_SHARED_SECONDS || answer.bytes > MAX_ANSWER_BYTES) return
     this.saveToCache(answer, askedAgain && this.saveToKv(answer, storage), storage)
+  }
+
+  private good(key: string, time: number): Answer | undefined {
+    const answer = this.memory.get(key)
+    return answer && time < answer.expiresAt && !this.cuts.disowns(answer) ? answer : undefined
   }
 
   private saveToKv(answer: Answer, storage: Storage): boolean {
@@ -102,14 +113,14 @@ export class AnswerCache {
   }
 
   private write(tier: 'cache' | 'kv', answer: Answer, inKv: boolean, storage: Storage): void {
-    const key = this.sharedKey(answer.question)
+    const key = this.sharedKey(answer.question, isUnchecked(answer))
     const seconds = answer.ttl - answer.age(storage.now()) + this.options.serveStaleSeconds
     storage.writeLater(tier, key, (store) =>
       store.put(key, storeAnswer(key, { answer, inKv }), seconds),
     )
   }
 
-  private sharedKey(question: Question): string {
-    return `answer ${this.options.scope} ${questionToText(question)}`
+  private sharedKey(question: Question, unchecked: boolean): string {
+    return `${unchecked ? 'unchecked' : 'answer'} ${this.options.scope} ${questionToText(question)}`
   }
 }

@@ -1,6 +1,6 @@
 import { fromOctets } from '../../dns/bytes.ts'
 import { Flag, Rcode, Type } from '../../dns/codes.ts'
-import { Ede } from '../../dns/edns.ts'
+import { Ede, type ExtendedError } from '../../dns/edns.ts'
 import { WireError } from '../../dns/errors.ts'
 import {
   decodeMessage,
@@ -23,8 +23,21 @@ export interface Via {
   readonly servers: readonly NameServer[]
 }
 
+/** Bogus data is never an answer. `unchecked` is for clients that set CD, and no others. */
+export const SECURITIES = ['unchecked', 'insecure', 'secure'] as const
+
+export interface Assurance {
+  readonly security: (typeof SECURITIES)[number]
+  /** When the first of its signatures expires. */
+  readonly validUntil?: number
+  /** Why it is insecure, where that is not the plain lack of a DS record. */
+  readonly notes?: readonly ExtendedError[]
+  /** NODATA that stands for NXDOMAIN (RFC 9824). */
+  readonly compactDenial?: boolean
+}
+
 /** An answer while it is being put together. */
-export interface Resolution {
+export interface Resolution extends Assurance {
   readonly rcode: number
   readonly answer: readonly RRset[]
   readonly authority: readonly RRset[]
@@ -71,6 +84,7 @@ export interface AnswerFields {
   readonly question: Question
   /** With DNSSEC records, and the TTLs as they were at `receivedAt`. */
   readonly wire: Uint8Array
+  readonly assurance: Assurance
   readonly via: readonly Via[]
   readonly receivedAt: number
   readonly ttl: number
@@ -83,6 +97,7 @@ export class Answer implements AnswerFields {
   readonly via: readonly Via[]
   readonly receivedAt: number
   readonly ttl: number
+  readonly assurance: Assurance
   readonly expiresAt: number
   readonly rcode: number
   readonly flags: number
@@ -91,10 +106,11 @@ export class Answer implements AnswerFields {
   private full?: Template
   private plain?: Template
 
-  constructor({ question, wire, via, receivedAt, ttl }: AnswerFields) {
+  constructor({ question, wire, assurance, via, receivedAt, ttl }: AnswerFields) {
     const header = readHeader(new Reader(wire))
     this.question = question
     this.wire = wire
+    this.assurance = assurance
     this.via = via
     this.receivedAt = receivedAt
     this.ttl = ttl
@@ -122,11 +138,13 @@ export class Answer implements AnswerFields {
       )
     const ttls = [...answer, ...authority].map((set) => set.ttl)
     const ttl = Math.min(resolution.ttl ?? ttls[0] ?? 0, ...ttls)
-    return new Answer({ question, wire, via, receivedAt: now, ttl })
+    const { security, validUntil, notes, compactDenial } = resolution
+    const assurance = { security, validUntil, notes, compactDenial }
+    return new Answer({ question, wire, assurance, via, receivedAt: now, ttl })
   }
 
   get isNameError(): boolean {
-    return this.rcode === Rcode.NXDOMAIN
+    return this.rcode === Rcode.NXDOMAIN || Boolean(this.assurance.compactDenial)
   }
 
   /** An estimate of the heap that it takes, with both templates. */
@@ -156,6 +174,7 @@ export class Answer implements AnswerFields {
     const age = this.age(now)
     const aged = (set: RRset): RRset => ({ ...set, ttl: Math.max(0, set.ttl - age) })
     return {
+      ...this.assurance,
       rcode: this.rcode,
       answer: toRRsets(message.answer, this.question.type === Type.RRSIG).map(aged),
       authority: toRRsets(message.authority).map(aged),

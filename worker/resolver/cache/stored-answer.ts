@@ -2,10 +2,11 @@
 import * as z from 'zod'
 import { fromBase64, toBase64 } from '../../dns/encodings.ts'
 import { decodeMessage, type Question } from '../../dns/message.ts'
-import { Answer } from './answer.ts'
+import { Answer, SECURITIES } from './answer.ts'
 import {
   fromJsonBytes,
   nameSchema,
+  noteSchema,
   parsedBy,
   serversSchema,
   storeServers,
@@ -26,6 +27,12 @@ const schema = z.object({
   receivedAt: z.number(),
   ttl: z.number(),
   inKv: z.boolean(),
+  assurance: z.object({
+    security: z.enum(SECURITIES),
+    validUntil: z.number().optional(),
+    notes: z.array(noteSchema).readonly().optional(),
+    compactDenial: z.boolean().optional(),
+  }),
   via: z.array(z.object({ zone: nameSchema, servers: serversSchema })),
   wire: parsedBy(parseWire),
 })
@@ -43,6 +50,7 @@ export function storeAnswer(key: string, { answer, inKv }: StoredAnswer): Uint8A
     receivedAt: answer.receivedAt,
     ttl: answer.ttl,
     inKv,
+    assurance: answer.assurance,
     via: answer.via.map(({ zone, servers }) => ({
       zone: zone.toString(),
       servers: storeServers(servers),

@@ -1,6 +1,8 @@
 // Parts that the stored forms of cuts and answers share.
+
 import * as z from 'zod'
 import { isAddress } from '../../dns/address.ts'
+import { fromBase64 } from '../../dns/encodings.ts'
 import { Name } from '../../dns/name.ts'
 import type { NameServer } from '../delegation/cut.ts'
 
@@ -17,6 +19,10 @@ export function parsedBy<T>(parse: (text: string) => T): z.ZodType<T, string> {
 }
 
 export const nameSchema = parsedBy((text) => Name.parse(text))
+
+export const bytesSchema = parsedBy(fromBase64)
+
+export const noteSchema = z.object({ code: z.number(), text: z.string() })
 
 export const serversSchema = z.array(
   z.object({ name: nameSchema, addresses: z.array(z.string().refine(isAddress)) }),

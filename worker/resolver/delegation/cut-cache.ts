@@ -1,9 +1,11 @@
 import { LRUCache } from 'lru-cache'
 import type { Name } from '../../dns/name.ts'
+import { rrsetBytes } from '../../dns/rrset.ts'
 import type { Answer } from '../cache/answer.ts'
 import type { Storage } from '../cache/storage.ts'
 import { fromJsonBytes, toJsonBytes } from '../cache/stored-values.ts'
-import type { ResolverOptions } from '../options.ts'
+import { configuredCutFor, type ResolverOptions } from '../options.ts'
+import { type Link, linkBytes } from '../validation/link.ts'
 import {
   type Cut,
   type Delegation,
@@ -25,7 +27,13 @@ export class CutCache {
   /** Expired ones stay, to tell later whether the zone has changed hands. */
   private readonly states = new LRUCache<string, CutState>({
     maxSize: MEMORY_BYTES,
-    sizeCalculation: ({ delegation }) => 700 + serversBytes(delegation.servers),
+    sizeCalculation: ({ delegation: { servers, proof }, link }) =>
+      500 + serversBytes(servers) + rrsetBytes(...proof) + linkBytes(link),
+  })
+  /** Links at names that no referral led to: the root, and cuts within one server or behind a resolver. */
+  private readonly otherLinks = new LRUCache<string, Link>({
+    maxSize: 2 << 20,
+    sizeCalculation: linkBytes,
   })
   /** Looks in the stores that find nothing, by parent. */
   private readonly misses = new Rations(16)
@@ -40,11 +48,7 @@ export class CutCache {
 
   /** The best zone cut for a name, with the cuts above it (section 3.5). */
   pathTo(name: Name, storage: Storage): Promise<Path> {
-    let top = this.options.rootHints
-    for (const cut of this.options.zones) {
-      if (name.isWithin(cut.zone) && cut.zone.isWithin(top.zone)) top = cut
-    }
-    return this.extend([top], name, storage)
+    return this.extend([configuredCutFor(name, this.options)], name, storage)
   }
 
   /** Walks down from the end of a path for as long as the next cut is known. */
@@ -68,6 +72,7 @@ export class CutCache {
     const local = domain !== undefined && !this.newObjects.take(domain, storage.now())
     this.save({ delegation, childDepths, local }, storage)
     this.noCutUntil.delete(zone.key)
+    this.otherLinks.delete(zone.key)
     if (!local) this.misses.give(parent.zone)
     const above = this.states.peek(parent.zone.key)
     if (above && !above.childDepths.includes(zone.labelCount)) {
@@ -81,11 +86,24 @@ export class CutCache {
     for (const { key } of name.descentFrom(parent.zone)) {
       const state = this.states.peek(key)
       if (state?.delegation.servers.length) {
-        const delegation = { ...state.delegation, servers: [], receivedAt: now }
+        const delegation = { ...state.delegation, servers: [], proof: [], receivedAt: now }
         this.save({ delegation, childDepths: [], local: state.local }, storage)
       }
     }
     this.noCutUntil.set(name.key, now + NO_CUT_MS)
+  }
+
+  link(name: Name, now: number): Link | undefined {
+    const links = [this.otherLinks.get(name.key), this.states.peek(name.key)?.link]
+    return links.find((link) => link && now < link.expiresAt)
+  }
+
+  setLink(name: Name, link: Link, storage: Storage): void {
+    const state = this.states.peek(name.key)
+    if (state?.delegation.servers.length && storage.now() < state.delegation.expiresAt) {
+      this.otherLinks.delete(name.key)
+      this.save({ ...state, link }, storage)
+    } else this.otherLinks.set(name.key, link)
   }
 
   isNoCut(name: Name, now: number): boolean {
@@ -93,7 +111,7 @@ export class CutCache {
   }
 
   /** Whether a zone that the answer came through has since gone, or moved to other servers. */
-  disowns(answer: Answer): boolean {
+  disowns(answer: Pick<Answer, 'via' | 'receivedAt'>): boolean {
     return answer.via.some(({ zone, servers }) => {
       const current = this.states.peek(zone.key)?.delegation
       if (!current || current.servers === servers || current.receivedAt < answer.receivedAt) {

@@ -1,4 +1,5 @@
 import type { Name } from '../../dns/name.ts'
+import type { RRset } from '../../dns/rrset.ts'
 import { type Endpoint, endpointKey } from '../transport/endpoint.ts'
 
 export interface NameServer {
@@ -19,6 +20,8 @@ export interface Delegation {
   /** Which of the parent's servers gave the referral: see `identitiesOf`. */
   readonly referredBy: string
   readonly servers: readonly NameServer[]
+  /** The DS set or its denial, as it came. It is validated when an answer first needs it. */
+  readonly proof: readonly RRset[]
   readonly receivedAt: number
   readonly expiresAt: number
 }

@@ -1,13 +1,15 @@
 import { addressToText } from '../../dns/address.ts'
 import { Type } from '../../dns/codes.ts'
 import { targetOf } from '../../dns/rdata.ts'
-import type { RRset } from '../../dns/rrset.ts'
+import { ownRRset, type RRset, rrsetBytes } from '../../dns/rrset.ts'
 import type { Referral } from '../classify.ts'
 import { clampTtl, type ResolverOptions } from '../options.ts'
 import type { Cut, Delegation, NameServer } from './cut.ts'
 
 /** Names, and addresses, that are kept even if fewer are used: RD=0 queries show them all. */
 const KEPT = 64
+/** A larger proof is not kept, and is asked for when it is needed. */
+const MAX_PROOF_BYTES = 16_000
 
 /** Every server's first address, then every second, so that a limit spares each server. */
 export function inTurn(servers: readonly NameServer[]): { server: NameServer; address: string }[] {
@@ -31,7 +33,7 @@ function limited(servers: readonly NameServer[], limit: number): readonly NameSe
 
 /** Section 3.2 of the parent-centric specification. Sibling glue is as good as any. */
 export function delegationFrom(
-  { ns, glue }: Referral,
+  { ns, glue, proof }: Referral,
   origin: { readonly parent: Cut; readonly server: string; readonly now: number },
   options: ResolverOptions,
 ): Delegation {
@@ -50,6 +52,7 @@ export function delegationFrom(
     parent: origin.parent.zone,
     referredBy: origin.server,
     servers: limited(servers, Math.max(KEPT, options.maxDelegationServers)),
+    proof: (rrsetBytes(...proof) <= MAX_PROOF_BYTES ? proof.map(ownRRset) : []) as readonly RRset[],
     receivedAt: origin.now,
     expiresAt: origin.now + clampTtl(ttl, options.delegationTtl) * 1000,
   } as Delegation

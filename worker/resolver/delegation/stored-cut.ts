@@ -1,6 +1,11 @@
 // A zone cut's state as the Durable Objects and the Cache API hold it: see docs/storage.md.
+
 import * as z from 'zod'
-import { nameSchema, serversSchema, storeServers } from '../cache/stored-values.ts'
+import { fromBase64, toBase64 } from '../../dns/encodings.ts'
+import { decodeMessage, encodeMessage } from '../../dns/message.ts'
+import { toRecords, toRRsets } from '../../dns/rrset.ts'
+import { nameSchema, parsedBy, serversSchema, storeServers } from '../cache/stored-values.ts'
+import { type Link, linkSchema, storeLink } from '../validation/link.ts'
 import type { Delegation } from './cut.ts'
 
 export const CUT_FORMAT = 1
@@ -9,6 +14,8 @@ export interface CutState {
   readonly delegation: Delegation
   /** The label counts of the children that it has been seen to have. Only there is one looked for. */
   readonly childDepths: readonly number[]
+  /** What has been validated of the delegation, with the zone's keys. */
+  readonly link?: Link
   /** Kept in this isolate alone. */
   readonly local?: boolean
 }
@@ -20,6 +27,8 @@ const schema = z.object({
   parent: nameSchema,
   referredBy: z.string(),
   servers: serversSchema,
+  proof: parsedBy((text) => toRRsets(decodeMessage(fromBase64(text)).authority)),
+  link: linkSchema.optional(),
   receivedAt: z.number(),
   expiresAt: z.number(),
   childDepths: z.array(z.number()),
@@ -27,7 +36,7 @@ const schema = z.object({
 
 export type StoredCut = z.input<typeof schema>
 
-export function storeCut({ delegation, childDepths }: CutState, scope: string): StoredCut {
+export function storeCut({ delegation, childDepths, link }: CutState, scope: string): StoredCut {
   const { zone, parent, referredBy, servers, receivedAt, expiresAt } = delegation
   return {
     format: CUT_FORMAT,
@@ -36,6 +45,8 @@ export function storeCut({ delegation, childDepths }: CutState, scope: string): 
     parent: parent.toString(),
     referredBy,
     servers: storeServers(servers),
+    proof: toBase64(encodeMessage({ authority: toRecords(delegation.proof) })),
+    link: link && storeLink(link),
     receivedAt,
     expiresAt,
     childDepths: [...childDepths],
@@ -46,14 +57,16 @@ export function storeCut({ delegation, childDepths }: CutState, scope: string): 
 export function loadCut(stored: unknown, scope: string): CutState | undefined {
   const { data } = schema.safeParse(stored)
   if (data?.scope !== scope) return undefined
-  const { zone, parent, referredBy, servers, receivedAt, expiresAt, childDepths } = data
-  const delegation = { kind: 'ns', zone, parent, referredBy, servers, receivedAt, expiresAt }
-  return { delegation: delegation as Omit<Delegation, symbol> as Delegation, childDepths }
+  const { format: _format, scope: _scope, childDepths, link, ...fields } = data
+  const delegation: Omit<Delegation, symbol> = { kind: 'ns', ...fields }
+  return { delegation: delegation as Delegation, childDepths, link }
 }
 
 /** The newest referral wins whole (section 3.7). Only the hint of where children lie is kept. */
 export function newestCut(held: StoredCut | undefined, offered: StoredCut): StoredCut {
   if (held?.format !== offered.format || held.scope !== offered.scope) return offered
   const childDepths = [...new Set([...held.childDepths, ...offered.childDepths])]
+  if (held.receivedAt === offered.receivedAt)
+    return { ...offered, link: offered.link ?? held.link, childDepths }
   return { ...(held.receivedAt > offered.receivedAt ? held : offered), childDepths }
 }

@@ -26,7 +26,7 @@ export class Connections {
   private readonly waiters: Waiter[] = []
   private slotsInUse = 0
   private sockets = 0
-  private closed = false
+  private readonly closing = new AbortController()
 
   constructor(host: Host, budget: Budget) {
     this.host = host
@@ -58,9 +58,11 @@ export class Connections {
     signal: AbortSignal,
     fresh = false,
   ): Promise<Uint8Array> {
-    if (this.closed) throw new BudgetError('the query is over')
+    if (this.closing.signal.aborted) throw new BudgetError('the query is over')
     this.budget.spend('upstream queries')
-    if (endpoint.transport === 'https') return await this.post(endpoint.url, query, signal)
+    if (endpoint.transport === 'https') {
+      return await this.post(endpoint.url, query, AbortSignal.any([signal, this.closing.signal]))
+    }
     const key = endpointKey(endpoint)
     if (fresh) this.oneQueryEach.add(key)
     let connection = this.latest.get(key)
@@ -79,7 +81,7 @@ export class Connections {
   }
 
   close(): void {
-    this.closed = true
+    this.closing.abort()
     for (const connection of this.all) connection.close(new BudgetError('the query is over'))
   }
 
@@ -107,7 +109,7 @@ export class Connections {
       signal.addEventListener('abort', fail)
       this.waiters.push({
         isSocket: false,
-        wanted: () => !signal.aborted && !this.closed,
+        wanted: () => !signal.aborted,
         use: () => this.host.network.post(url, query, signal).then(resolve, fail),
       })
       this.admit()
