@@ -1,8 +1,10 @@
 import { CliError } from './cli-error.ts'
+import { demoCommand } from './demo.ts'
 import { serveCommand } from './serve.ts'
 
 const COMMANDS: Readonly<Record<string, (args: string[]) => Promise<void>>> = {
   serve: serveCommand,
+  demo: demoCommand,
 }
 
 const [name = '', ...args] = process.argv.slice(2)

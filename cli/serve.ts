@@ -1,7 +1,5 @@
 import { join } from 'node:path'
-import { parseArgs } from 'node:util'
-import { wholeNumber } from '../worker/settings/values.ts'
-import { CliError } from './cli-error.ts'
+import { readServerArguments } from './arguments.ts'
 import { startLocalWorker } from './local-worker.ts'
 import { readVariables } from './variables.ts'
 
@@ -10,33 +8,13 @@ const USAGE = `Usage: zonecut serve [--port 8787] [--host 127.0.0.1] [--state DI
 Serves DNS over HTTP on workerd. State is kept in DIR, by default .zonecut/PORT.
 Settings come from the environment and from .dev.vars: see docs/settings.md.`
 
-interface ServeArguments {
-  readonly host: string
-  readonly port: number
-  readonly state: string
-  readonly help: boolean
-}
-
-function readArguments(args: string[]): ServeArguments {
-  try {
-    const { values } = parseArgs({
-      args,
-      options: {
-        port: { type: 'string', default: '8787' },
-        host: { type: 'string', default: '127.0.0.1' },
-        state: { type: 'string' },
-        help: { type: 'boolean', short: 'h', default: false },
-      },
-    })
-    const port = wholeNumber(0, 65535)(values.port)
-    return { ...values, port, state: values.state ?? join('.zonecut', String(port)) }
-  } catch (error) {
-    throw new CliError(`${(error as Error).message}\n\n${USAGE}`)
-  }
-}
-
 export async function serveCommand(args: string[]): Promise<void> {
-  const { host, port, state, help } = readArguments(args)
+  const {
+    host,
+    port,
+    help,
+    state = join('.zonecut', String(port)),
+  } = readServerArguments(args, USAGE)
   if (help) return console.log(USAGE)
   const variables = readVariables()
   const { url } = await startLocalWorker({ host, port, state, variables })

@@ -13,6 +13,10 @@ const zones = (zone) =>
 test.each([
   ['ROOT_HINTS', 'a.root-servers.net', 'is not an IP address'],
   ['ROOT_HINTS', '. NS a.root-servers.net.', 'holds no address'],
+  ['TRUST_ANCHORS', '. DS 1 8 2 XY', 'line 1: not hexadecimal'],
+  ['TRUST_ANCHORS', '. NS a.root.', 'neither DS nor DNSKEY'],
+  ['TRUST_ANCHORS', '. DNSKEY \\# 1 00', 'too short'],
+  ['INSECURE_ZONES', 'a..b', 'empty label'],
   ['QNAME_MINIMISATION', 'maybe', 'expected true or false'],
   ['RELAY_URLS', 'dns.example', 'not an HTTP(S) URL'],
   ['SERVE_STALE_SECONDS', '-1', 'expected a whole number'],

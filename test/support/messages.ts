@@ -28,6 +28,7 @@ export function describeResponse(bytes) {
     message,
     rcode: rcodeToText(message.rcode),
     flags: Object.keys(Flag).filter((flag) => message.flags & Flag[flag]),
+    secure: Boolean(message.flags & Flag.AD),
     answer: message.answer.map(recordToText),
     authority: message.authority.map(recordToText),
     additional: message.additional.map(recordToText),

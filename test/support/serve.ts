@@ -11,7 +11,7 @@ import { describeResponse, makeQuery, WIRE } from './messages.ts'
 
 const MAIN = resolve(import.meta.dirname, '../../cli/main.ts')
 /** A closed port, so that nothing can reach the real root or relays. */
-const OFFLINE = { ROOT_HINTS: '127.0.0.1:1', RELAY_URLS: 'none' }
+const OFFLINE = { ROOT_HINTS: '127.0.0.1:1', RELAY_URLS: 'none', TRUST_ANCHORS: 'none' }
 
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'zonecut-'))

@@ -1,6 +1,7 @@
 // The whole Worker, as if deployed, on a fake network and clock. No packet leaves the process.
 import { expect } from 'vitest'
-import { buildHierarchy } from '../../demo/hierarchy.ts'
+import { buildHierarchy, dsText } from '../../demo/hierarchy.ts'
+import { generateKey } from '../../demo/keys.ts'
 import { answerFrom } from '../../demo/zone.ts'
 import { Flag } from '../../worker/dns/codes.ts'
 import { questionToText } from '../../worker/dns/message.ts'
@@ -21,6 +22,7 @@ export const replying = (change) => ({
   tap: (reply) => ({ ...reply, ...(typeof change === 'function' ? change(reply) : change) }),
 })
 export const refusing = replying({ rcode: 5, flags: Flag.QR, answer: [], authority: [] })
+export const signing = (more) => ({ keys: [generateKey()], ...more })
 export const addresses = (count) => Array.from({ length: count }, (_, i) => `13.0.0.${i + 1}`)
 
 function seeded(seed) {
@@ -40,7 +42,13 @@ export class World {
   background = []
 
   constructor(settings = {}, { clock = new FakeClock(), stores = memoryStores(clock) } = {}) {
-    this.settings = { ROOT_HINTS: ROOT, RELAY_URLS: 'none', RATE_LIMIT: '0', ...settings }
+    this.settings = {
+      ROOT_HINTS: ROOT,
+      RELAY_URLS: 'none',
+      TRUST_ANCHORS: 'none',
+      RATE_LIMIT: '0',
+      ...settings,
+    }
     this.clock = clock
     this.limits = new Limits(!settings.SELF_HOSTED)
     this.network = new FakeNetwork(clock, this.limits, (address) => this.peerAt(address))
@@ -64,6 +72,16 @@ export class World {
     return { change }
   }
 
+  /** Signs the root, org with NSEC, and net with opt-out NSEC3, and trusts the root's key. */
+  signTop() {
+    const rootSigning = signing()
+    this.root.change({ signing: rootSigning })
+    this.org.change({ signing: signing() })
+    this.net.change({ signing: signing({ nsec3: { optOut: true } }) })
+    this.restart({ TRUST_ANCHORS: dsText('.', rootSigning.keys[0]) })
+    return this
+  }
+
   /** A new isolate: memory is lost, and the stores stay. */
   restart(settings = {}) {
     Object.assign(this.settings, settings)
@@ -78,7 +96,7 @@ export class World {
   }
 
   zonesAt(address) {
-    this.served ??= buildHierarchy(this.specs)
+    this.served ??= buildHierarchy(this.specs, this.clock.now())
     return this.served.get(address)
   }
 
@@ -155,6 +173,11 @@ export class World {
 
   ask(name, type, options) {
     return this.exchange(makeQuery(name, type, options))
+  }
+
+  /** Asks with DO set. */
+  check(name, type, options) {
+    return this.ask(name, type, { dnssec: true, ...options })
   }
 
   advance(seconds) {

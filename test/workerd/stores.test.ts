@@ -4,7 +4,7 @@ import { env } from 'cloudflare:workers'
 import { afterEach, describe, expect, test } from 'vitest'
 import { RealClock } from '../support/clock.ts'
 import { makeQuery } from '../support/messages.ts'
-import { A, ORG, ROOT, World } from '../support/world.ts'
+import { A, ORG, ROOT, signing, World } from '../support/world.ts'
 
 afterEach(reset)
 
@@ -15,9 +15,14 @@ function world() {
     kv: env.ANSWERS,
     objects: env.ZONE_CUTS,
   }
-  const w = new World({}, { clock: new RealClock(), stores })
+  const w = new World({}, { clock: new RealClock(), stores }).signTop()
   w.cacheName = crypto.randomUUID()
-  w.zone('example.org', A, '* 3000 A 192.0.2.1')
+  w.zone(
+    'example.org',
+    A,
+    'first A 192.0.2.1\nsecond A 192.0.2.1\nwww 3000 A 192.0.2.1\ncold A 192.0.2.1\nnext A 192.0.2.1',
+    { signing: signing() },
+  )
   return w
 }
 
@@ -32,8 +37,8 @@ test('a fresh isolate with an empty Cache API reaches a known zone through the D
   await w.ask('first.example.org')
   expect(w.askedOf(ROOT, ORG)).not.toEqual([])
   moveToNewDataCentre(w)
-  expect((await w.ask('second.example.org')).data).toEqual(['192.0.2.1'])
-  expect(w.askedOf(ROOT, ORG)).toEqual([])
+  expect(await w.check('second.example.org')).toMatchObject({ data: ['192.0.2.1'], secure: true })
+  expect(w.askedOf(ROOT, ORG, A)).toEqual(['second.example.org. A'])
   expect(w.stores.calls).toEqual(
     expect.arrayContaining(['objects read enam/org.', 'objects read enam/example.org.']),
   )

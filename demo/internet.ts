@@ -1,0 +1,77 @@
+// The built-in internet of `npm run demo`. Its keys are made afresh at each start.
+import { buildHierarchy, dsText, type ZoneSpec } from './hierarchy.ts'
+import { generateKey } from './keys.ts'
+import { serveHierarchy } from './name-server.ts'
+
+const ROOT = '192.0.2.1'
+
+export interface Sight {
+  /** The parameters of /resolve. */
+  readonly query: string
+  readonly shows: string
+}
+
+export const SIGHTS: readonly Sight[] = [
+  { query: 'name=www.secure.example', shows: 'A secure zone: AD is true' },
+  { query: 'name=nothing.secure.example&do=1', shows: 'A proof that a name does not exist' },
+  { query: 'name=www.unsigned.example', shows: 'An unsigned zone: AD is false' },
+  { query: 'name=www.bogus.example', shows: 'A bogus zone: SERVFAIL, with the reason' },
+  { query: 'name=www.bogus.example&cd=1', shows: 'The same with checking disabled' },
+  {
+    query: 'name=disagree.example&type=NS',
+    shows: 'A child that names a server which its parent does not',
+  },
+  {
+    query: 'name=www.disagree.example&type=TXT',
+    shows: "It is still the parent's server that is asked",
+  },
+]
+
+function zones(now: number): ZoneSpec[] {
+  const signing = (): ZoneSpec['signing'] => ({ keys: [generateKey()] })
+  const days = (count: number): number => Math.floor(now / 1000) + count * 86400
+  const rogueNs = '@ NS rogue\nrogue A 192.0.2.66'
+  return [
+    { name: 'example', servers: ['192.0.2.2'], signing: { keys: [generateKey()], nsec3: {} } },
+    {
+      name: 'secure.example',
+      servers: ['192.0.2.3'],
+      records: 'www A 198.51.100.1\nwww AAAA 2001:db8::1',
+      signing: signing(),
+    },
+    { name: 'unsigned.example', servers: ['192.0.2.4'], records: 'www A 198.51.100.2' },
+    {
+      name: 'bogus.example',
+      servers: ['192.0.2.5'],
+      records: 'www A 198.51.100.3',
+      signing: { keys: [generateKey()], validity: { inception: days(-31), expiration: days(-1) } },
+    },
+    {
+      name: 'disagree.example',
+      servers: ['192.0.2.6'],
+      records: `www TXT "from the parent's server"`,
+      apex: rogueNs,
+    },
+    {
+      name: 'disagree.example',
+      servers: ['192.0.2.66'],
+      records: 'www TXT "from the rogue server"',
+      apex: rogueNs,
+      delegation: '',
+    },
+  ]
+}
+
+/** Starts its name servers, and returns the settings that point a resolver at them and nowhere else. */
+export async function startInternet(): Promise<Record<string, string>> {
+  const now = Date.now()
+  const rootKey = generateKey()
+  const root = { name: '.', servers: [ROOT], signing: { keys: [rootKey] } }
+  return {
+    DIAL_MAP: await serveHierarchy(buildHierarchy([root, ...zones(now)], now)),
+    ROOT_HINTS: ROOT,
+    TRUST_ANCHORS: dsText('.', rootKey),
+    ALLOW_PRIVATE_SERVERS: 'true',
+    RELAY_URLS: 'none',
+  }
+}
