@@ -73,12 +73,21 @@ export function typeToText(type: number): string {
   return NAME_BY_TYPE.get(type) ?? types.toString(type).replace('UNKNOWN_', 'TYPE')
 }
 
-export function parseType(text: string): number {
+function typeNamed(text: string): number | undefined {
   const name = text.toUpperCase()
-  const generic = /^TYPE(\d{1,5})$/.exec(name)
-  if (generic && Number(generic[1]) <= 0xffff) return Number(generic[1])
   const type = TYPE_BY_NAME.get(name) ?? types.toType(name)
-  if (typeToText(type) !== name) throw new TextError(`unknown record type ${text}`)
+  if (type >= 0 && typeToText(type) === name) return type
+  const generic = /^TYPE(\d{1,5})$/.exec(name)
+  return generic && Number(generic[1]) <= 0xffff ? Number(generic[1]) : undefined
+}
+
+export function isTypeName(text: string): boolean {
+  return typeNamed(text) !== undefined
+}
+
+export function parseType(text: string): number {
+  const type = typeNamed(text)
+  if (type === undefined) throw new TextError(`unknown record type ${text}`)
   return type
 }
 
