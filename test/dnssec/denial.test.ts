@@ -267,6 +267,20 @@ describe('NSEC3', () => {
     expect(await w.check('www.example.org')).toMatchObject({ secure: true })
   })
 
+  test('a record of an older chain may come first', async () => {
+    const { w, key } = world({ nsec3: {} })
+    const old = signed(
+      w,
+      'example.org',
+      key,
+      `${'0'.repeat(32)}.example.org. NSEC3 1 0 1 AB ${'1'.repeat(32)}`,
+    )
+    w.servers[A] = replying(({ authority }) => ({
+      authority: authority.length ? [...old, ...authority] : [],
+    }))
+    expect(await w.check('none.example.org')).toMatchObject(NXDOMAIN)
+  })
+
   test('an iteration count excuses nothing unless it is signed', async () => {
     const { w } = world({ nsec3: {} })
     w.servers[A] = editing((record) => [

@@ -77,13 +77,24 @@ describe('flags', () => {
     }
   })
 
-  test('CD costs no key lookups, and gets a validated answer if there is one', async () => {
+  test('CD gets a validated answer when one can be had, and bogus data for a minute only', async () => {
+    for (const bad of [A, B]) {
+      const { w } = world({}, {}, [A, B])
+      const withCd = (name) => w.check(name, 'A', { flags: Flag.RD | Flag.CD })
+      w.servers[bad] = forgingAddresses
+      expect(await withCd('www.example.org')).toMatchObject({ ...SECURE, data: ['192.0.2.1'] })
+      w.servers = { [A]: forgingAddresses, [B]: forgingAddresses }
+      expect((await withCd('mail.example.org')).answer[0]).toBe('mail.example.org. 60 A 192.0.2.66')
+    }
+  })
+
+  test('the DS and DNSKEY sets of the chain answer clients too', async () => {
     const { w } = world()
-    const withCd = () => w.check('www.example.org', 'A', { flags: Flag.RD | Flag.CD })
-    expect(await withCd()).toMatchObject(INSECURE)
-    expect(w.asked).toHaveLength(3)
     await w.check('www.example.org')
-    expect(await withCd()).toMatchObject(SECURE)
+    w.clearLogs()
+    for (const type of ['DS', 'DNSKEY'])
+      expect(await w.check('example.org', type)).toMatchObject(SECURE)
+    expect(w.asked).toEqual([])
   })
 
   test("a server's address, fetched unchecked, is validated before a client gets it", async () => {
@@ -133,6 +144,11 @@ describe('each failure has its own Extended DNS Error', () => {
     ],
     [10, /www.example.org. A has no signature/, () => stripping('RRSIG A')],
     [10, /DNSKEY has no signature/, () => stripping('RRSIG')],
+    [
+      6,
+      /NXDOMAIN came with data/,
+      () => ({ tap: (reply) => (reply.questions[0].type === 1 ? { ...reply, rcode: 3 } : reply) }),
+    ],
     [6, /label count/, (w, key) => www(w, key, { labels: 1 })],
     [6, /label count/, (w, key) => www(w, key, { labels: 4 })],
   ])('%i: %s', async (ede, why, behaviour) => {
@@ -257,6 +273,44 @@ describe('the chain of trust', () => {
     expect(await w.check('far.example.org')).toMatchObject(INSECURE)
     expect(await w.check('back.example.net')).toMatchObject(INSECURE)
     expect(await w.check('bad.example.org')).toMatchObject(bogus(9, /bad\.org/))
+  })
+
+  test('a secure DNAME serves other names from the cache', async () => {
+    const { w, zone } = world()
+    zone.change({ records: `${RECORDS}\nold DNAME example.org.` })
+    await w.check('www.old.example.org')
+    w.clearLogs()
+    expect(await w.check('mail.old.example.org')).toMatchObject({
+      ...SECURE,
+      data: ['example.org.', 'mail.example.org.', '192.0.2.2'],
+    })
+    expect(w.askedOf(A)).toEqual(['mail.example.org. A'])
+  })
+
+  test('a signed zone cannot be given a DNAME by way of an opt-out span', async () => {
+    const { w } = world()
+    w.servers[NET] = answering('nosuch.net', { answer: records('net. DNAME example.org.') })
+    expect(await w.check('nosuch.net')).toMatchObject(bogus(10, /^net\./))
+  })
+
+  test('a forged referral is dropped once its servers prove bogus', async () => {
+    for (const bad of [ORG, B]) {
+      const { w } = world()
+      w.org.change({ servers: [ORG, B] })
+      const glue = records(`ns1.example.org. A ${C}`)
+      w.servers[bad] = {
+        tap: (reply) => (reply.additional.length ? { ...reply, additional: glue } : reply),
+      }
+      w.servers[C] = {
+        tap: (reply) => ({
+          ...reply,
+          flags: 0x8400,
+          rcode: 0,
+          answer: records('www.example.org. A 192.0.2.66'),
+        }),
+      }
+      expect(await w.check('www.example.org')).toMatchObject({ ...SECURE, data: ['192.0.2.1'] })
+    }
   })
 
   test('an unsigned DNAME is bogus', async () => {
@@ -436,13 +490,13 @@ describe('a bogus reply', () => {
     }
   })
 
-  test('is asked of six servers at most', async () => {
+  test('is asked of six servers at most, before and after a new referral', async () => {
     const { w } = world({}, {}, addresses(13))
     for (const address of addresses(13)) w.servers[address] = forgingAddresses
     expect(await w.check('www.example.org')).toMatchObject(bogus(6))
     expect(
       w.askedOf(...addresses(13)).filter((question) => question.startsWith('www')),
-    ).toHaveLength(6)
+    ).toHaveLength(12)
   })
 
   test('about keys is cached for the whole zone, for a while', async () => {
@@ -450,7 +504,7 @@ describe('a bogus reply', () => {
     for (let i = 0; i < 10; i++) expect((await w.check(`host${i}.example.org`)).ede).toEqual([9])
     expect(
       w.askedOf(A).filter((question) => question.endsWith('DNSKEY')).length,
-    ).toBeLessThanOrEqual(2)
+    ).toBeLessThanOrEqual(4)
     zone.change({ ds: dsText('example.org', key) })
     await w.advance(3600)
     expect(await w.check('www.example.org')).toMatchObject(SECURE)

@@ -1,6 +1,8 @@
 // RSA signatures (RFC 3110, RFC 5702). WebCrypto takes only four exponents, and real zones use others.
+
 import { createHash, createPublicKey, verify } from 'node:crypto'
 import { pow } from '@noble/curves/abstract/modular.js'
+import { getU16 } from '../dns/bytes.ts'
 import { toBase64Url, toHex } from '../dns/encodings.ts'
 import { Reader } from '../dns/reader.ts'
 
@@ -31,10 +33,11 @@ function split(publicKey: Uint8Array): { exponent: Uint8Array; modulus: Uint8Arr
   return { exponent, modulus: withoutLeadingZeros(reader.rest()) }
 }
 
-/** In ordinary checks: the work grows with the exponent, which may have 4,096 bits. */
+/** In ordinary checks. A wide exponent takes about a millisecond for each unit. */
 export function rsaCost(publicKey: Uint8Array): number {
-  const exponentBytes = publicKey[0] || (publicKey[1] << 8) | publicKey[2]
-  return 1 + (Math.min(exponentBytes, MODULUS_BYTES.most) >> 6)
+  const exponentBytes = publicKey[0] || getU16(publicKey, 1)
+  const modulusBytes = Math.max(0, publicKey.length - exponentBytes)
+  return exponentBytes <= 4 ? 1 : Math.ceil((exponentBytes * modulusBytes ** 2) / 2 ** 20) || 1
 }
 
 export function verifyRsa(

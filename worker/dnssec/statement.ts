@@ -21,7 +21,7 @@ import { type Chain, readSpan, type Span } from './span.ts'
 /** No proof needs more than three. */
 const MAX_DENIAL_RECORDS = 10
 /** Types that mean nothing when a wildcard has put them there. */
-const NEVER_EXPANDED: ReadonlySet<number> = new Set([Type.SOA, Type.DNAME, Type.DS, Type.NSEC3])
+const NEVER_EXPANDED: ReadonlySet<number> = new Set([Type.SOA, Type.DS, Type.NSEC3])
 
 /** An answer section that is empty makes it a denial. */
 export interface Sections {
@@ -55,7 +55,9 @@ export function validateStatement(
   context: Context,
 ): Verdict {
   const validation = new Validation(keys, context)
-  return sections.answer.length ? validation.data(sections) : validation.denial(sections, question)
+  return sections.answer.length
+    ? validation.data(sections, question)
+    : validation.denial(sections, question)
 }
 
 class Validation {
@@ -68,14 +70,21 @@ class Validation {
     this.context = context
   }
 
-  data({ rcode, answer: [data, ...made], authority }: Sections): Verdict {
+  data({ rcode, answer: [data, ...made], authority }: Sections, question: Question): Verdict {
     const { set, wildcard } = this.verify(data)
-    const answer = [set, ...made.map((cname) => ({ ...cname, ttl: set.ttl }))]
-    if (!wildcard) return { rcode, answer, authority: [], secure: true, validFor: this.validFor }
     // Other zones' records may be here, for the rest of an alias chain.
     const own = authority.filter((denial) =>
       signersOf([denial]).some((signer) => signer.equals(this.keys.zone)),
     )
+    if (!wildcard) {
+      // They prove nothing here, but Unbound and Knot reject a reply in which they are bogus.
+      if (set.type === question.type)
+        for (const denial of own.slice(0, MAX_DENIAL_RECORDS)) this.verify(denial)
+      const answer = [set, ...made.map((cname) => ({ ...cname, ttl: set.ttl }))]
+      return { rcode, answer, authority: [], secure: true, validFor: this.validFor }
+    }
+    // RFC 6672 section 3.3.
+    if (!set.name.equals(question.name)) throw this.expanded(set)
     const claim = `that ${wildcard} is the closest match for ${set.name}`
     const proven = this.prove(own, claim, (chain) => proveWildcard(chain, set.name, wildcard))
     // The expansion is true only for as long as its proof.
@@ -98,7 +107,11 @@ class Validation {
     const verified = verifyRRset(set, this.keys, this.context)
     this.validFor = Math.min(this.validFor, verified.validFor)
     if (!verified.wildcard || !NEVER_EXPANDED.has(set.type)) return verified
-    throw new Bogus(
+    throw this.expanded(set)
+  }
+
+  private expanded(set: RRset): Bogus {
+    return new Bogus(
       Ede.DNSSEC_BOGUS,
       this.keys.zone,
       `${questionToText(set)} comes from a wildcard`,
@@ -122,10 +135,21 @@ class Validation {
     })
     const spans = authority.flatMap((set): Span | [] => readSpan(set, zone) ?? [])
     const { validFor } = this
-    const hashing = spans[0]?.hashing
+    // A zone that is changing its parameters may send records of two chains.
+    const hashings = spans
+      .map(({ hashing }) => hashing)
+      .filter((one, i, all) => all.findIndex((other) => isSameHashing(one, other)) === i)
+    const costly = hashings.find((hashing) => hashing && hashing.iterations > MAX_ITERATIONS)
+    for (const hashing of hashings.filter(
+      (hashing) => (hashing?.iterations ?? 0) <= MAX_ITERATIONS,
+    )) {
+      const alike = spans.filter((span) => isSameHashing(span.hashing, hashing))
+      const proof = attempt(chainOf(zone, () => alike, hashing, this.context))
+      if (proof) return { authority, validFor, secure: !proof.optOut, proof }
+    }
     // Only now that the record is verified may its cost excuse it (RFC 9276 section 3.2).
-    if (hashing && hashing.iterations > MAX_ITERATIONS) {
-      const text = `${zone}: NSEC3 with ${hashing.iterations} iterations is not validated`
+    if (costly) {
+      const text = `${zone}: NSEC3 with ${costly.iterations} iterations is not validated`
       return {
         authority,
         validFor,
@@ -133,9 +157,6 @@ class Validation {
         note: { code: Ede.UNSUPPORTED_NSEC3_ITERATIONS, text },
       }
     }
-    const alike = spans.filter((span) => isSameHashing(span.hashing, hashing))
-    const proof = attempt(chainOf(zone, () => alike, hashing, this.context))
-    if (proof) return { authority, validFor, secure: !proof.optOut, proof }
     throw denials.length
       ? new Bogus(Ede.DNSSEC_BOGUS, zone, `the NSEC or NSEC3 records do not prove ${claim}`)
       : new Bogus(Ede.NSEC_MISSING, zone, `no NSEC or NSEC3 record proves ${claim}`)

@@ -1,67 +1,125 @@
 // One link of an answer, from the zone that holds the name or from its cached proofs.
+
 import { Rcode, Type } from '../dns/codes.ts'
 import type { Question } from '../dns/message.ts'
 import { negativeTtl, type RRset } from '../dns/rrset.ts'
 import { anchorFor } from '../dnssec/anchors.ts'
 import { aliasQuestion } from './aliases.ts'
-import { Answer, type Assurance, type Resolution } from './cache/answer.ts'
-import { delegationsOf } from './delegation/cut.ts'
+import { Answer, type Assurance, type Resolution, viaOf } from './cache/answer.ts'
+import { questionKey } from './cache/answer-cache.ts'
+import { substituteDname } from './classify.ts'
+import { lastCut } from './delegation/cut.ts'
+import { ResolutionError, ValidationError } from './failure.ts'
 import { type Finding, holderOf, iterate } from './iterate.ts'
 import type { Job } from './job.ts'
 import { clampTtl, configuredCutFor } from './options.ts'
+import { endpointKey, tcpEndpoint } from './transport/endpoint.ts'
 import { contextOf } from './validation/trust.ts'
 import { type Examined, isUnderAnchor, Validator } from './validation/validator.ts'
 
 /** Within the one to three hours of RFC 2308 section 5. */
 const MAX_NEGATIVE_TTL = 3600
+/** How long a client that sets CD is served data that failed validation. */
+const BOGUS_TTL = 60
 
 export async function askAuthority(job: Job, question: Question): Promise<Resolution> {
-  const finding = await iterate(job, question, new Validator(job, question))
-  const { statement, trust, verdict } = finding.value
-  const resolution = toResolution(job, finding)
-  const now = job.host.clock.now()
-  const alias = statement.kind === 'alias' && aliasQuestion(question)
-  if (alias) job.answers.remember(Answer.of(alias, resolution, now))
-  if (statement.apexNs) rememberApexNs(job, statement.apexNs, finding.value, resolution)
-  if (job.options.aggressiveNsec && trust && verdict?.secure && verdict.proof) {
-    job.denials.add(trust.zone, resolution, verdict.proof, verdict.wildcard, now)
+  const validator = new Validator(job, question)
+  let finding: Finding<Examined>
+  try {
+    finding = await iterateTwice(job, question, validator)
+  } catch (error) {
+    if (job.accepts !== 'bogus' || !validator.first || !(error instanceof ResolutionError))
+      throw error
+    return { ...toResolution(job, question, validator.first, BOGUS_TTL), security: 'bogus' }
   }
+  const resolution = toResolution(job, question, finding, finding.value.verdict?.validFor)
+  rememberByProducts(job, question, finding.value, resolution)
   return resolution
 }
 
-/** RFC 8198. */
+/** NS records and glue are unsigned, so when all of a zone's servers are bogus the referral may be. */
+async function iterateTwice(
+  job: Job,
+  question: Question,
+  validator: Validator,
+): Promise<Finding<Examined>> {
+  try {
+    return await iterate(job, question, validator)
+  } catch (error) {
+    const cut = validator.first && lastCut(validator.first.path)
+    if (!(error instanceof ValidationError) || cut?.kind !== 'ns') throw error
+    const [key, now] = [questionKey({ name: cut.zone, type: Type.NS }), job.host.clock.now()]
+    if (job.brokenLinks.get(key, now)) throw error
+    job.brokenLinks.add(key, error.extendedError, now)
+    job.brokenLinks.delete(questionKey({ name: cut.zone, type: Type.DNSKEY }))
+    job.cuts.revoke(cut.zone, job.storage)
+    job.servers.distrust(endpointKey(tcpEndpoint(cut.referredBy)), cut.parent, now)
+    return await iterate(job, question, validator).catch(() => Promise.reject(error))
+  }
+}
+
+/** What a reply shows about other questions than its own. */
+function rememberByProducts(
+  job: Job,
+  question: Question,
+  { statement, trust, verdict }: Examined,
+  resolution: Resolution,
+): void {
+  const { answers, denials, options } = job
+  const now = job.host.clock.now()
+  const alias = statement.kind === 'alias' && aliasQuestion(question)
+  if (alias) answers.remember(Answer.of(alias, resolution, now))
+  const [first] = resolution.answer
+  if (verdict?.secure && first?.type === Type.DNAME && !first.name.equals(question.name)) {
+    const dname = { ...resolution, rcode: Rcode.NOERROR, answer: [first] }
+    answers.remember(Answer.of({ name: first.name.lowerCase(), type: Type.DNAME }, dname, now))
+  }
+  if (options.aggressiveNsec && trust && verdict?.secure && verdict.proof) {
+    denials.add(trust.zone, resolution, verdict.proof, verdict.wildcard, now)
+  }
+
+  // Section 3.3. It never displaces an answer (RFC 2181 section 5.4.1), nor costs a signature check.
+  const ns = statement.apexNs
+  if (!ns || !trust || trust.secure || !ns.name.isWithin(trust.zone)) return
+  const nsQuestion = { name: ns.name.lowerCase(), type: Type.NS }
+  if (answers.fresh(nsQuestion, now)) return
+  const answer = [{ ...ns, ttl: clampTtl(ns.ttl, options.answerTtl) }]
+  answers.remember(
+    Answer.of(
+      nsQuestion,
+      { ...resolution, rcode: Rcode.NOERROR, answer, authority: [], ttl: undefined },
+      now,
+    ),
+  )
+}
+
+/** From a secure DNAME above the name, or from its zone's NSEC or NSEC3 records (RFC 8198). */
 export function synthesise(job: Job, question: Question): Resolution | undefined {
-  if (job.checkingDisabled || !isUnderAnchor(job, question)) return undefined
+  if (job.accepts || !isUnderAnchor(job, question)) return undefined
+  const now = job.host.clock.now()
   const holder = holderOf(question)
-  // What a zone denies does not reach into a configured zone or under another anchor.
+  // What a zone says does not reach into a configured zone or under another anchor.
   const [configured, anchor] = [
     configuredCutFor(holder, job.options),
     anchorFor(holder, job.options.anchors),
   ]
-  const denials = job.denials.closest(
-    holder,
-    anchor?.zone.isBelow(configured.zone) ? anchor.zone : configured.zone,
-  )
-  if (denials && job.cuts.disowns(denials)) job.denials.forget(denials.zone)
-  else return denials?.synthesise(question, contextOf(job), job.host.clock.now())
+  const top = anchor?.zone.isBelow(configured.zone) ? anchor.zone : configured.zone
+  for (const below of question.name.descentFrom(top)) {
+    const held = job.answers.fresh({ name: below.parent(), type: Type.DNAME }, now)?.resolution(now)
+    // One that came from a wildcard has a proof beside it, and redirects nothing.
+    const isUsable =
+      held?.security === 'secure' && !held.authority.length && held.answer.length === 1
+    const found = isUsable && substituteDname(held.answer, question)
+    if (found) return { ...held, ...found }
+  }
+  const denials = job.denials.closest(holder, top)
+  if (!denials || !job.cuts.disowns(denials))
+    return denials?.synthesise(question, contextOf(job), now)
+  job.denials.forget(denials.zone)
   return undefined
 }
 
-/** Section 3.3. It never displaces an answer, which ranks higher (RFC 2181 section 5.4.1). */
-function rememberApexNs(job: Job, ns: RRset, { trust }: Examined, { via }: Resolution): void {
-  const now = job.host.clock.now()
-  const question = { name: ns.name.lowerCase(), type: Type.NS }
-  // No signature check is spent on what nobody has asked for.
-  const isInsecure = trust && !trust.secure && ns.name.isWithin(trust.zone)
-  if (job.answers.fresh(question, now, !isInsecure)) return
-  const answer = [{ ...ns, ttl: clampTtl(ns.ttl, job.options.answerTtl) }]
-  const assurance: Assurance = isInsecure ? assuranceOf({ trust }, now) : { security: 'unchecked' }
-  job.answers.remember(
-    Answer.of(question, { ...assurance, rcode: Rcode.NOERROR, answer, authority: [], via }, now),
-  )
-}
-
-function assuranceOf({ trust, verdict }: Omit<Examined, 'statement'>, now: number): Assurance {
+function assuranceOf({ trust, verdict }: Examined, now: number): Assurance {
   if (!trust) return { security: 'unchecked' }
   const note = trust.secure ? verdict?.note : trust.note
   return {
@@ -72,12 +130,16 @@ function assuranceOf({ trust, verdict }: Omit<Examined, 'statement'>, now: numbe
   }
 }
 
-function toResolution({ host, options }: Job, { value, path }: Finding<Examined>): Resolution {
+/** Not even MIN_TTL raises a TTL above `validFor`. */
+function toResolution(
+  { host, options }: Job,
+  question: Question,
+  { value, path }: Finding<Examined>,
+  validFor = Infinity,
+): Resolution {
   const { rcode, answer, authority } = value.verdict ?? value.statement
   const soa = authority.find(({ type }) => type === Type.SOA)
   const ceiling = soa ? Math.min(negativeTtl(soa), MAX_NEGATIVE_TTL) : Infinity
-  // Not even MIN_TTL keeps data past its signature.
-  const validFor = value.verdict?.validFor ?? Infinity
   const clamp = (set: RRset): RRset => ({
     ...set,
     ttl: Math.min(clampTtl(Math.min(set.ttl, ceiling), options.answerTtl), validFor),
@@ -87,10 +149,7 @@ function toResolution({ host, options }: Job, { value, path }: Finding<Examined>
     rcode,
     answer: answer.map(clamp),
     authority: authority.map(clamp),
-    // A top-level domain does not change hands, and its servers would outweigh most answers.
-    via: delegationsOf(path)
-      .filter(({ zone }) => zone.labelCount > 1)
-      .map(({ zone, servers }) => ({ zone, servers })),
+    via: viaOf(path, question.name),
     // A denial without an SOA is not cached (RFC 2308 section 5).
     ttl: answer.length || soa ? undefined : 0,
   }

@@ -25,6 +25,8 @@ export interface Statement {
   readonly authority: readonly RRset[]
   /** The child's own NS set, if it came along. It is answer data (section 3.3). */
   readonly apexNs?: RRset
+  /** The data came under NXDOMAIN, which only an unsigned zone is forgiven. */
+  readonly deniedToo?: boolean
 }
 
 export interface Unusable {
@@ -55,11 +57,16 @@ export function classify(reply: Message, question: Question, zone: Name): Readin
   const authoritative = Boolean(reply.flags & Flag.AA)
   const rest = { authority: authority.filter(isDenial), apexNs: authoritative ? ns : undefined }
 
-  const found = dname(answer, question) ?? dataOrAlias([...answer, ...signatures], question)
+  const found =
+    substituteDname(answer, question) ?? dataOrAlias([...answer, ...signatures], question)
   if (found) {
     const delegating = parentSideNs(reply, found.answer[0], ns)
     if (delegating?.name.isBelow(zone)) return referral(reply, delegating, authority)
-    return { ...found, ...rest }
+    const [first] = found.answer
+    if (first.type === Type.DNAME && first.rdatas.length > 1)
+      return unusable('sent two DNAMEs for one name')
+    const isFinal = first.type !== Type.CNAME && first.type !== Type.DNAME
+    return { ...found, ...rest, deniedToo: isFinal && rcode === Rcode.NXDOMAIN }
   }
   if (rcode === Rcode.YXDOMAIN) return unusable('answered YXDOMAIN without a DNAME')
 
@@ -105,7 +112,10 @@ function dataOrAlias(answer: readonly RRset[], { name, type }: Question): Found 
 }
 
 /** The CNAME is made here, since the server's is unsigned and may be wrong (RFC 6672 section 3.4). */
-function dname(answer: readonly RRset[], { name, type }: Question): Found | undefined {
+export function substituteDname(
+  answer: readonly RRset[],
+  { name, type }: Question,
+): Found | undefined {
   const set = answer.find((set) => set.type === Type.DNAME && name.isBelow(set.name))
   if (!set) return undefined
   const target = name.replaceSuffix(set.name, targetOf(set.rdatas[0]))

@@ -1,6 +1,6 @@
 import type { Question } from '../dns/message.ts'
 import { Budget } from './budget.ts'
-import type { Answer } from './cache/answer.ts'
+import type { Answer, Unvalidated } from './cache/answer.ts'
 import { AnswerCache } from './cache/answer-cache.ts'
 import { FailureCache } from './cache/failure-cache.ts'
 import { Storage, StoreHealth } from './cache/storage.ts'
@@ -49,8 +49,8 @@ export interface Job extends Memory {
   readonly lookup: (job: Job, question: Question) => Promise<Answer>
   /** Replies to DNSKEY queries that rode along with others, by zone. */
   readonly offeredKeys: Map<string, Promise<Statement | undefined>>
-  /** Set by the client's CD bit, and for servers' addresses, which no signature protects as glue either. */
-  readonly checkingDisabled: boolean
+  /** What will do in place of a validated answer. No signature protects glue either. */
+  readonly accepts?: Unvalidated
   /** The server names whose addresses this lookup is on the way to, outermost first. */
   readonly seeking: readonly string[]
   /** Cached answers count only if they last beyond this time. A prefetch sets it. */
@@ -75,7 +75,7 @@ export function createJob(
     storage,
     lookup,
     offeredKeys: new Map(),
-    checkingDisabled: false,
+
     seeking: [],
     outlast: 0,
   }

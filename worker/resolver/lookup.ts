@@ -28,12 +28,12 @@ export async function lookup(
   const isStep = aliases.length > 0 || job.seeking.length > 0
   // KV holds only what clients ask for, and is too slow to try for every step on the way.
   const tiers = isStep ? (['cache'] as const) : (['cache', 'kv'] as const)
-  const remembered = answers.fresh(question, goodAt, job.checkingDisabled)
+  const remembered = answers.fresh(question, goodAt, job.accepts)
   if (remembered) return remembered
   let resolution = job.outlast ? undefined : synthesise(job, question)
   const isSynthesised = resolution !== undefined
-  const unchecked = job.checkingDisabled && isUnderAnchor(job, question)
-  const stored = !isSynthesised && (await answers.load(question, goodAt, unchecked, tiers, storage))
+  const kind = job.accepts === 'unchecked' && isUnderAnchor(job, question) ? job.accepts : undefined
+  const stored = !isSynthesised && (await answers.load(question, goodAt, kind, tiers, storage))
   if (stored) return stored
 
   resolution ??=
@@ -58,15 +58,14 @@ export async function lookup(
 function cachedAlias(job: Job, question: Question, goodAt: number): Resolution | undefined {
   const alias = aliasQuestion(question)
   const link =
-    alias &&
-    job.answers.fresh(alias, goodAt, job.checkingDisabled)?.resolution(job.host.clock.now())
+    alias && job.answers.fresh(alias, goodAt, job.accepts)?.resolution(job.host.clock.now())
   return link && aliasTarget(link, question) ? link : undefined
 }
 
 /** An alias's target or a server's name shares the failure cache with clients' own questions. */
 async function askStep(job: Job, question: Question): Promise<Resolution> {
   const { budget, failures, host, seeking } = job
-  const key = questionKey(question, job.checkingDisabled)
+  const key = questionKey(question, job.accepts)
   const failure = failures.get(key, host.clock.now())
   if (failure) throw new ResolutionError(failure.code, failure.text)
   // A server's name may fail here only because of the cycle that it is in.

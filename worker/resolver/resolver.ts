@@ -2,7 +2,7 @@
 import { Flag, Rcode, Type } from '../dns/codes.ts'
 import { Ede, type ExtendedError } from '../dns/edns.ts'
 import type { Question } from '../dns/message.ts'
-import type { Answer } from './cache/answer.ts'
+import type { Answer, Unvalidated } from './cache/answer.ts'
 import { questionKey } from './cache/answer-cache.ts'
 import { ResolutionError } from './failure.ts'
 import { Flights } from './flights.ts'
@@ -31,7 +31,7 @@ interface Task {
   readonly key: string
   readonly question: Question
   readonly parentSide: boolean
-  readonly checkingDisabled: boolean
+  readonly accepts?: Unvalidated
 }
 
 export class Resolver {
@@ -48,14 +48,12 @@ export class Resolver {
   resolve({ name, type }: Question, flags: number, host: Host): Outcome | Promise<Outcome> {
     const question = { name: name.lowerCase(), type }
     const parentSide = type === Type.NS && !(flags & Flag.RD)
-    const checkingDisabled = Boolean(flags & Flag.CD)
-    const key = questionKey(question, checkingDisabled) + (parentSide ? ' parent' : '')
-    const task = { key, question, parentSide, checkingDisabled }
+    const accepts = flags & Flag.CD ? ('bogus' as const) : undefined
+    const key = questionKey(question, accepts) + (parentSide ? ' parent' : '')
+    const task = { key, question, parentSide, accepts }
     const now = host.clock.now()
     this.memory.answers.countQuery()
-    const answer = parentSide
-      ? undefined
-      : this.memory.answers.fresh(question, now, checkingDisabled)
+    const answer = parentSide ? undefined : this.memory.answers.fresh(question, now, accepts)
     if (!answer) return this.miss(task, host)
     answer.hits++
     if (this.wantsPrefetch(task, answer, now)) void this.share(task, host, answer.expiresAt)
@@ -85,13 +83,13 @@ export class Resolver {
   }
 
   private stale(
-    { question, checkingDisabled }: Task,
+    { question, accepts }: Task,
     causes: readonly ExtendedError[],
     host: Host,
   ): Outcome | undefined {
     const now = host.clock.now()
     const answer = staleAnswer(
-      (asked) => this.memory.answers.stale(asked, now, checkingDisabled),
+      (asked) => this.memory.answers.stale(asked, now, accepts),
       question,
       now,
     )
@@ -110,11 +108,11 @@ export class Resolver {
   }
 
   private async run(
-    { key, question, parentSide, checkingDisabled }: Task,
+    { key, question, parentSide, accepts }: Task,
     host: Host,
     outlast: number,
   ): Promise<Outcome> {
-    const job = { ...createJob(this.options, this.memory, host, lookup), checkingDisabled, outlast }
+    const job = { ...createJob(this.options, this.memory, host, lookup), accepts, outlast }
     try {
       const answer = await (parentSide ? lookupParentSide : lookup)(job, question)
       this.memory.failures.delete(key)

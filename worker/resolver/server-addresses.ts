@@ -23,12 +23,12 @@ function addressesIn(answer: Answer, now: number): string[] {
 
 /** Undefined when no answer is held. */
 export function rememberedAddresses(job: Job, name: Name, type: number): string[] | undefined {
-  const answer = job.answers.fresh({ name, type }, job.host.clock.now(), true)
+  const answer = job.answers.fresh({ name, type }, job.host.clock.now(), 'unchecked')
   return answer && addressesIn(answer, job.host.clock.now())
 }
 
 function staleAddresses(job: Job, name: Name): string[] {
-  const answer = job.answers.stale({ name, type: Type.A }, job.host.clock.now(), true)
+  const answer = job.answers.stale({ name, type: Type.A }, job.host.clock.now(), 'unchecked')
   return answer ? addressesIn(answer, job.host.clock.now()) : []
 }
 
@@ -57,7 +57,7 @@ export async function seekAddresses(
   try {
     const inner = {
       ...job,
-      checkingDisabled: true,
+      accepts: 'unchecked' as const,
       seeking: [...job.seeking, name.key],
       outlast: 0,
     }

@@ -3,7 +3,7 @@ import { type Question, questionToText } from '../../dns/message.ts'
 import type { CutCache } from '../delegation/cut-cache.ts'
 import type { ResolverOptions } from '../options.ts'
 import { TokenBucket } from '../token-bucket.ts'
-import type { Answer } from './answer.ts'
+import type { Answer, Unvalidated } from './answer.ts'
 import type { Storage } from './storage.ts'
 import { loadAnswer, storeAnswer } from './stored-answer.ts'
 
@@ -17,13 +17,14 @@ const MIN_KV_SECONDS = 300
 const KV_WRITE_BURST = 8
 const QUERIES_PER_KV_WRITE = 200
 
-/** What was fetched with checking disabled is kept apart, and so can never pass for validated. */
-export function questionKey({ name, type }: Question, unchecked = false): string {
-  return name.key + type + (unchecked ? ' unchecked' : '')
+/** What is not validated is kept apart, and so can never pass for what is. */
+export function questionKey({ name, type }: Question, kind?: Unvalidated): string {
+  return name.key + type + (kind ?? '')
 }
 
-const isUnchecked = ({ assurance }: Answer): boolean => assurance.security === 'unchecked'
-const keyOf = (answer: Answer): string => questionKey(answer.question, isUnchecked(answer))
+const kindOf = ({ assurance: { security } }: Answer): Unvalidated | undefined =>
+  security === 'bogus' || security === 'unchecked' ? security : undefined
+const keyOf = (answer: Answer): string => questionKey(answer.question, kindOf(answer))
 
 /** Answers: in memory, then the Cache API, then KV. Expired ones are kept for serve-stale. */
 export class AnswerCache {
@@ -48,25 +49,25 @@ export class AnswerCache {
   }
 
   /** From memory, if it is still good after `time`. */
-  fresh(question: Question, time: number, orUnchecked: boolean): Answer | undefined {
+  fresh(question: Question, time: number, also?: Unvalidated): Answer | undefined {
     const checked = this.good(questionKey(question), time)
-    return checked ?? (orUnchecked ? this.good(questionKey(question, true), time) : undefined)
+    return checked ?? (also && this.good(questionKey(question, also), time))
   }
 
   /** From memory, if it expired no longer ago than serve-stale allows. */
-  stale(question: Question, now: number, orUnchecked: boolean): Answer | undefined {
-    return this.fresh(question, now - this.options.serveStaleSeconds * 1000, orUnchecked)
+  stale(question: Question, now: number, also?: Unvalidated): Answer | undefined {
+    return this.fresh(question, now - this.options.serveStaleSeconds * 1000, also)
   }
 
   /** Like `fresh`, from the shared stores. A stale answer found there is brought into memory too. */
   async load(
     question: Question,
     time: number,
-    unchecked: boolean,
+    kind: Unvalidated | undefined,
     tiers: readonly ('cache' | 'kv')[],
     storage: Storage,
   ): Promise<Answer | undefined> {
-    const key = this.sharedKey(question, unchecked)
+    const key = this.sharedKey(question, kind)
     for (const tier of tiers) {
       const stored = loadAnswer(key, question, await storage.read(tier, (store) => store.get(key)))
       if (!stored) continue
@@ -92,6 +93,7 @@ export class AnswerCache {
   save(answer: Answer, storage: Storage): void {
     const askedAgain = Boolean(this.memory.peek(keyOf(answer))?.hits)
     this.remember(answer)
+    if (kindOf(answer) === 'bogus') return
     if (answer.ttl < MIN_SHARED_SECONDS || answer.bytes > MAX_ANSWER_BYTES) return
     this.saveToCache(answer, askedAgain && this.saveToKv(answer, storage), storage)
   }
@@ -113,14 +115,14 @@ export class AnswerCache {
   }
 
   private write(tier: 'cache' | 'kv', answer: Answer, inKv: boolean, storage: Storage): void {
-    const key = this.sharedKey(answer.question, isUnchecked(answer))
+    const key = this.sharedKey(answer.question, kindOf(answer))
     const seconds = answer.ttl - answer.age(storage.now()) + this.options.serveStaleSeconds
     storage.writeLater(tier, key, (store) =>
       store.put(key, storeAnswer(key, { answer, inKv }), seconds),
     )
   }
 
-  private sharedKey(question: Question, unchecked: boolean): string {
-    return `${unchecked ? 'unchecked' : 'answer'} ${this.options.scope} ${questionToText(question)}`
+  private sharedKey(question: Question, kind: Unvalidated | undefined): string {
+    return `${kind ?? 'answer'} ${this.options.scope} ${questionToText(question)}`
   }
 }

@@ -14,7 +14,7 @@ import {
 import type { Name } from '../../dns/name.ts'
 import { Reader } from '../../dns/reader.ts'
 import { findRRset, type RRset, toRecords, toRRsets } from '../../dns/rrset.ts'
-import { type NameServer, serversBytes } from '../delegation/cut.ts'
+import { delegationsOf, type NameServer, type Path, serversBytes } from '../delegation/cut.ts'
 import { ResolutionError } from '../failure.ts'
 
 /** A delegation that an answer came through. It is a record, and cannot be used as a cut. */
@@ -23,8 +23,17 @@ export interface Via {
   readonly servers: readonly NameServer[]
 }
 
-/** Bogus data is never an answer. `unchecked` is for clients that set CD, and no others. */
-export const SECURITIES = ['unchecked', 'insecure', 'secure'] as const
+/** A top-level domain does not change hands, and its servers would outweigh most answers. */
+export function viaOf(path: Path, name: Name): Via[] {
+  return delegationsOf(path)
+    .filter(({ zone }) => zone.labelCount > 1 && name.isWithin(zone))
+    .map(({ zone, servers }) => ({ zone, servers }))
+}
+
+/** The weakest first. */
+export const SECURITIES = ['bogus', 'unchecked', 'insecure', 'secure'] as const
+/** `bogus` is for clients that set CD, `unchecked` for name servers' addresses, and neither for others. */
+export type Unvalidated = 'bogus' | 'unchecked'
 
 export interface Assurance {
   readonly security: (typeof SECURITIES)[number]

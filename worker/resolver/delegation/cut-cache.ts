@@ -82,15 +82,15 @@ export class CutCache {
 
   /** The parent answered for this name itself, so any cut that it once had on the way is gone. */
   learnNoCut(parent: Cut, name: Name, storage: Storage): void {
-    const now = storage.now()
-    for (const { key } of name.descentFrom(parent.zone)) {
-      const state = this.states.peek(key)
-      if (state?.delegation.servers.length) {
-        const delegation = { ...state.delegation, servers: [], proof: [], receivedAt: now }
-        this.save({ delegation, childDepths: [], local: state.local }, storage)
-      }
-    }
-    this.noCutUntil.set(name.key, now + NO_CUT_MS)
+    for (const zone of name.descentFrom(parent.zone)) this.revoke(zone, storage)
+    this.noCutUntil.set(name.key, storage.now() + NO_CUT_MS)
+  }
+
+  revoke(zone: Name, storage: Storage): void {
+    const state = this.states.peek(zone.key)
+    if (!state?.delegation.servers.length) return
+    const delegation = { ...state.delegation, servers: [], proof: [], receivedAt: storage.now() }
+    this.save({ ...state, delegation, link: undefined }, storage)
   }
 
   link(name: Name, now: number): Link | undefined {

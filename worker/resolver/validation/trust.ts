@@ -3,19 +3,20 @@ import { Rcode, Type } from '../../dns/codes.ts'
 import { Ede, type ExtendedError } from '../../dns/edns.ts'
 import type { Question } from '../../dns/message.ts'
 import { Name } from '../../dns/name.ts'
-import { negativeTtl, ownBytes, type RRset } from '../../dns/rrset.ts'
+import { isDenial, negativeTtl, ownBytes, type RRset } from '../../dns/rrset.ts'
 import { type Anchor, anchorFor } from '../../dnssec/anchors.ts'
 import { Bogus, type Context } from '../../dnssec/context.ts'
 import { verifyKeySet, whyUnusable } from '../../dnssec/entry-points.ts'
 import { readKeys } from '../../dnssec/records.ts'
-import type { ZoneKeys } from '../../dnssec/signatures.ts'
+import type { Verified, ZoneKeys } from '../../dnssec/signatures.ts'
 import { isDelegation } from '../../dnssec/span.ts'
 import { type Sections, signersOf, validateStatement } from '../../dnssec/statement.ts'
+import { Answer, viaOf } from '../cache/answer.ts'
 import { questionKey } from '../cache/answer-cache.ts'
 import type { Statement } from '../classify.ts'
 import { type Delegation, delegationsOf, type Path } from '../delegation/cut.ts'
 import { BudgetError, ResolutionError, ValidationError } from '../failure.ts'
-import { iterate } from '../iterate.ts'
+import { holderOf, iterate } from '../iterate.ts'
 import type { Job } from '../job.ts'
 import type { KeySet, Link, SignedLink } from './link.ts'
 
@@ -91,7 +92,7 @@ async function nextCut(
   const referred = delegationsOf(path).find(
     ({ zone }) => zone.isBelow(parent.zone) && name.isWithin(zone),
   )
-  const link = referred && linkFromReferral(job, referred, parent)
+  const link = referred && linkFromReferral(job, referred, parent, path)
   if (link) {
     job.cuts.setLink(referred.zone, link, job.storage)
     return { zone: referred.zone, link }
@@ -101,7 +102,7 @@ async function nextCut(
     if (!link) {
       const question = { name: zone, type: Type.DS }
       link = await fetch(job, question, path, parent.zone, (said) =>
-        linkFrom(job, said, zone, parent),
+        linkFrom(job, said, zone, parent, path),
       )
       job.cuts.setLink(zone, link, job.storage)
     }
@@ -111,7 +112,12 @@ async function nextCut(
 }
 
 /** Undefined if the referral's proof is missing, old or bad: the parent's servers are then asked. */
-function linkFromReferral(job: Job, delegation: Delegation, parent: ZoneKeys): Link | undefined {
+function linkFromReferral(
+  job: Job,
+  delegation: Delegation,
+  parent: ZoneKeys,
+  path: Path,
+): Link | undefined {
   const age = Math.floor((job.host.clock.now() - delegation.receivedAt) / 1000)
   const proof = delegation.proof.map((set) => ({ ...set, ttl: set.ttl - age }))
   if (
@@ -124,9 +130,10 @@ function linkFromReferral(job: Job, delegation: Delegation, parent: ZoneKeys): L
   try {
     const link = linkFrom(
       job,
-      { rcode: Rcode.NOERROR, answer, authority: proof },
+      { rcode: Rcode.NOERROR, answer, authority: proof.filter(isDenial) },
       delegation.zone,
       parent,
+      path,
     )
     return link.kind === 'no-cut' ? undefined : link
   } catch (error) {
@@ -141,12 +148,29 @@ function expiryOf(job: Job, sets: readonly RRset[]): number {
   return job.host.clock.now() + Math.min(job.options.delegationTtl.max, ...ttls) * 1000
 }
 
-function linkFrom(job: Job, said: Sections, zone: Name, parent: ZoneKeys): Link {
+/** A validator downstream asks for the same sets next. */
+function rememberAsAnswer(
+  { answers, host, options }: Job,
+  { set, validFor }: Verified,
+  path: Path,
+): void {
+  const now = host.clock.now()
+  const question = { name: set.name.lowerCase(), type: set.type }
+  const answer = [{ ...set, ttl: Math.min(set.ttl, options.answerTtl.max) }]
+  const assurance = { security: 'secure', validUntil: now + validFor * 1000 } as const
+  const via = viaOf(path, holderOf(question))
+  answers.remember(
+    Answer.of(question, { ...assurance, rcode: Rcode.NOERROR, answer, authority: [], via }, now),
+  )
+}
+
+function linkFrom(job: Job, said: Sections, zone: Name, parent: ZoneKeys, path: Path): Link {
   const context = contextOf(job)
   const verdict = validateStatement(said, { name: zone, type: Type.DS }, parent, context)
   const expiresAt = expiryOf(job, [...verdict.answer, ...verdict.authority])
   const [data] = verdict.answer
   if (data?.type === Type.DS) {
+    rememberAsAnswer(job, { set: data, validFor: verdict.validFor }, path)
     const note = whyUnusable(zone, data.rdatas, context)
     return note
       ? { kind: 'unsigned', note, expiresAt }
@@ -161,9 +185,10 @@ async function fetchKeys(job: Job, zone: Name, link: SignedLink, path: Path): Pr
   const accept = ({ answer: [set] }: Statement): KeySet => {
     if (set?.type !== Type.DNSKEY)
       throw new Bogus(Ede.DNSKEY_MISSING, zone, 'it has a DS record but no DNSKEY')
-    const verified = verifyKeySet(set, link.ds, contextOf(job)).set
+    const verified = verifyKeySet(set, link.ds, contextOf(job))
+    rememberAsAnswer(job, verified, path)
     const fetchedAt = job.host.clock.now()
-    return { rdatas: set.rdatas.map(ownBytes), fetchedAt, expiresAt: expiryOf(job, [verified]) }
+    return { rdatas: set.rdatas.map(ownBytes), fetchedAt, expiresAt: expiryOf(job, [verified.set]) }
   }
   const keys =
     (await offeredKeys(job, zone, accept)) ??

@@ -14,7 +14,7 @@ import type { Statement } from '../classify.ts'
 import { lastCut, type Path } from '../delegation/cut.ts'
 import type { Rider } from '../exchange.ts'
 import { BudgetError, ResolutionError } from '../failure.ts'
-import { type Examiner, holderOf } from '../iterate.ts'
+import { type Examiner, type Finding, holderOf } from '../iterate.ts'
 import type { Job } from '../job.ts'
 import { contextOf, freshKeys, knownPoint, type Trust, trustAt } from './trust.ts'
 
@@ -23,7 +23,7 @@ const KEY_REFRESH_MS = 30_000
 
 export interface Examined {
   readonly statement: Statement
-  /** Absent when checking is disabled. */
+  /** Absent when it was not validated. */
   readonly trust?: Trust
   /** Present when signatures were checked. It then stands for the statement. */
   readonly verdict?: Verdict
@@ -35,6 +35,8 @@ export function isUnderAnchor({ options }: Job, question: Question): boolean {
 }
 
 export class Validator implements Examiner<Examined> {
+  /** The first statement that was put to it, however that turned out. */
+  first?: Finding<Examined>
   private readonly job: Job
   private readonly question: Question
 
@@ -44,7 +46,7 @@ export class Validator implements Examiner<Examined> {
   }
 
   private get disabled(): boolean {
-    return this.job.checkingDisabled && isUnderAnchor(this.job, this.question)
+    return this.job.accepts === 'unchecked' && isUnderAnchor(this.job, this.question)
   }
 
   /** A zone's keys are asked for with its first question, and so cost no round trip. */
@@ -52,7 +54,7 @@ export class Validator implements Examiner<Examined> {
     const { job } = this
     const cut = lastCut(path)
     const question = { name: cut.zone, type: Type.DNSKEY }
-    if (job.checkingDisabled || job.offeredKeys.has(cut.zone.key) || this.asks(question))
+    if (job.accepts === 'unchecked' || job.offeredKeys.has(cut.zone.key) || this.asks(question))
       return undefined
     if (job.brokenLinks.get(questionKey(question), job.host.clock.now())) return undefined
     const point = knownPoint(job, cut.zone)
@@ -65,13 +67,28 @@ export class Validator implements Examiner<Examined> {
       : undefined
   }
 
-  async examine(statement: Statement, path: Path): Promise<Examined> {
+  examine(statement: Statement, path: Path): Promise<Examined> {
+    this.first ??= { value: { statement }, path }
+    return this.judge(statement, path)
+  }
+
+  private async judge(statement: Statement, path: Path): Promise<Examined> {
     const { job, question } = this
     if (this.disabled) return { statement }
     if (question.type === Type.DNSKEY)
       job.offeredKeys.set(question.name.key, Promise.resolve(statement))
     const trust = await this.trustFor(statement, path)
-    if (!trust.secure) return { statement, trust }
+    if (!trust.secure) {
+      // A name may be insecure while the owner of a DNAME above it is not.
+      const owner = statement.answer[0]?.name ?? trust.zone
+      if (!owner.isWithin(trust.zone) && (await trustAt(job, owner, path)).secure) {
+        throw new Bogus(Ede.RRSIGS_MISSING, owner, 'its DNAME has no signature')
+      }
+      return { statement, trust }
+    }
+    if (statement.deniedToo) {
+      throw new Bogus(Ede.DNSSEC_BOGUS, trust.zone, `NXDOMAIN came with data for ${question.name}`)
+    }
     // Signatures are not themselves signed (RFC 4035 section 2.2).
     if (statement.answer[0]?.type === Type.RRSIG) {
       return {
@@ -92,7 +109,7 @@ export class Validator implements Examiner<Examined> {
         throw error
       // The zone may have brought in a key sooner than its TTL allowed.
       job.cuts.setLink(trust.zone, { ...trust.link, keys: undefined }, job.storage)
-      return await this.examine(statement, path)
+      return await this.judge(statement, path)
     }
   }
 
@@ -103,7 +120,7 @@ export class Validator implements Examiner<Examined> {
     if (this.disabled || !signer || denials.some((set) => readSpan(set, signer)?.optOut))
       return undefined
     try {
-      const examined = await this.examine(denial, path)
+      const examined = await this.judge(denial, path)
       return examined.verdict?.secure && examined.verdict.rcode === Rcode.NXDOMAIN
         ? examined
         : undefined
