@@ -1,3 +1,4 @@
+import { resolve } from 'node:path'
 import { cloudflareTest } from '@cloudflare/vitest-plugin'
 import { defineConfig } from 'vitest/config'
 
@@ -5,6 +6,7 @@ import { defineConfig } from 'vitest/config'
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = 'false'
 process.env.WRANGLER_SEND_METRICS = 'false'
 
+const STAND_IN = resolve(import.meta.dirname, 'test/support/cloudflare.ts')
 const testTimeout = 30_000
 
 export default defineConfig({
@@ -16,6 +18,7 @@ export default defineConfig({
           include: ['test/**/*.test.ts'],
           exclude: ['test/workerd'],
           testTimeout,
+          alias: { 'cloudflare:workers': STAND_IN, 'cloudflare:sockets': STAND_IN },
         },
       },
       {

@@ -1,7 +1,7 @@
 // The yardstick: Hono on the same runtime, doing nothing but take the request.
 import { Hono } from 'hono'
 
-export { ZoneCut } from '../durable/zone-cut.ts'
+export * from '../worker/index.ts'
 
 export default new Hono().all('/dns-query', async (c) => {
   if (c.req.method === 'POST') await c.req.arrayBuffer()

@@ -1,5 +1,5 @@
 // Runs the Worker on this machine's workerd, with the bindings that wrangler.toml names.
-import { readFileSync } from 'node:fs'
+import { existsSync, readFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { build } from 'esbuild'
 import { convertV4MiniflareOptions, Miniflare } from 'miniflare'
@@ -45,11 +45,19 @@ async function bundle(main: string): Promise<string> {
   return outputFiles[0].text
 }
 
+/** Miniflare adds them to its own network alone. */
+function extraCertificates(): string[] {
+  const file = process.env.NODE_EXTRA_CA_CERTS
+  const text = file && existsSync(file) ? readFileSync(file, 'utf8') : ''
+  return text.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? []
+}
+
 export async function startLocalWorker(options: LocalOptions): Promise<LocalWorker> {
   const { host, port, state, variables } = options
   const toml = readFileSync(join(PROJECT, 'wrangler.toml'), 'utf8')
   const config = parse(toml) as unknown as WranglerConfig
   const script = await bundle(options.main ?? config.main)
+  const tlsOptions = { trustBrowserCas: true, trustedCertificates: extraCertificates() }
   const release = claimStateFolder(state)
   const miniflare = new Miniflare(
     convertV4MiniflareOptions({
@@ -65,6 +73,7 @@ export async function startLocalWorker(options: LocalOptions): Promise<LocalWork
           { className, useSQLite: true },
         ]),
       ),
+      serviceBindings: { PUBLIC_NETWORK: { network: { allow: ['public'], tlsOptions } } },
       resourcePersistencePath: resolve(state),
       // Miniflare's own socket is three times slower and has development routes.
       unsafeDirectSockets: [{ host, port }],

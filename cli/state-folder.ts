@@ -1,4 +1,5 @@
-import { mkdirSync } from 'node:fs'
+import { randomBytes } from 'node:crypto'
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { DatabaseSync } from 'node:sqlite'
 import { CliError } from './cli-error.ts'
@@ -24,4 +25,19 @@ export function claimStateFolder(folder: string): () => void {
     const reason = /locked/.test(message) ? 'another zonecut is using it' : message
     throw new CliError(`cannot keep state in ${folder}: ${reason}`)
   }
+}
+
+/** The admin token in the folder, which is made the first time. */
+export function keptAdminToken(folder: string): string {
+  const file = join(folder, 'admin-token')
+  const kept = existsSync(file) ? readFileSync(file, 'utf8').trim() : ''
+  if (kept) return kept
+  const token = randomBytes(24).toString('hex')
+  try {
+    mkdirSync(folder, { recursive: true, mode: 0o700 })
+    writeFileSync(file, `${token}\n`, { mode: 0o600 })
+  } catch (error) {
+    throw new CliError(`cannot keep state in ${folder}: ${(error as Error).message}`)
+  }
+  return token
 }

@@ -1,10 +1,10 @@
-import { DurableObject } from 'cloudflare:workers'
 import { newestCut, type StoredCut } from '../worker/resolver/delegation/stored-cut.ts'
+import { Base } from './base.ts'
 
 const KEY = 'cut'
 
 /** One zone cut in one region: the single writer of its delegation. */
-export class ZoneCut extends DurableObject {
+export class ZoneCut extends Base {
   /** Writes nothing, so the object of a name that is no cut leaves nothing behind. */
   read(): StoredCut | undefined {
     return this.ctx.storage.kv.get<StoredCut>(KEY)
@@ -21,7 +21,7 @@ export class ZoneCut extends DurableObject {
 
   override async alarm(): Promise<void> {
     const expiresAt = this.read()?.expiresAt ?? 0
-    if (Date.now() < expiresAt) await this.ctx.storage.setAlarm(expiresAt)
+    if (this.runtime.clock.now() < expiresAt) await this.ctx.storage.setAlarm(expiresAt)
     // Only deleteAll ends the billing for an object's storage.
     else await this.ctx.storage.deleteAll()
   }

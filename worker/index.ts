@@ -1,6 +1,10 @@
 import { createApp } from './http/app.ts'
 import { workerd } from './platform/workerd.ts'
 
+export { Directory } from '../durable/directory.ts'
+export { ListBlob } from '../durable/list-blob.ts'
+export { QueryLog } from '../durable/query-log.ts'
+export { Tenant } from '../durable/tenant.ts'
 export { ZoneCut } from '../durable/zone-cut.ts'
 
 export default createApp(workerd)

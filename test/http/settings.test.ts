@@ -23,6 +23,8 @@ test.each([
   ['MIN_TTL', '90000', 'above MAX_TTL'],
   ['MAX_DELEGATION_SERVERS', '0', 'from 1 to 256'],
   ['RATE_LIMIT', '1.5', 'expected a whole number'],
+  ['ADMIN_TOKEN', 'short', 'at least 16 characters'],
+  ['PUBLIC_POLICY', 'family', "a tenant's id"],
   ['CLIENT_IP_HEADER', 'a b', 'not the name of a header'],
   ['DIAL_MAP', '{"a": "127.0.0.1:53"}', 'a is not an IP address'],
   ['ZONES', '[', 'not JSON'],
@@ -33,6 +35,7 @@ test.each([
   ['ZONES', `${zones({}).slice(0, -1)},${zones({ name: 'A.' }).slice(1)}`, 'listed twice'],
 ])('%s=%s fails /health and names the setting', async (name, value, cause) => {
   const w = new World({ [name]: value })
+  w.expectsFaults = true
   const response = await w.http('/health')
   expect(response.status).toBe(503)
   expect((await response.json()).detail).toContain(name)

@@ -2,6 +2,7 @@
 //   { answer(query) → message, bytes, 'close' or undefined for silence;
 //     connect?: 'refuse' | 'hang', ms?: its round trip, pieces?: bytes per chunk,
 //     once?: closes after a reply, firstOnly?: reads one query from each connection }
+// or { raw(bytes) → replies } for a zone transfer, or { web(headers) → Response } for a web server.
 import { decodeMessage, encodeMessage } from '../../worker/dns/message.ts'
 import { Deframer, frame } from '../../worker/resolver/transport/frames.ts'
 
@@ -84,6 +85,8 @@ export class FakeNetwork {
         write: (chunk) => {
           for (const query of deframer.push(chunk)) {
             if (peer.firstOnly && queries++) return
+            for (const reply of peer.raw?.(query) ?? []) this.clock.after(5, () => deliver(reply))
+            if (peer.raw) return
             const reply = output && peer.answer(decodeMessage(query))
             if (reply) this.clock.after(peer.ms ?? 5, () => deliver(reply))
           }
@@ -99,6 +102,7 @@ export class FakeNetwork {
     const exchange = new Promise((resolve, reject) => {
       signal.addEventListener('abort', () => reject(signal.reason))
       if (!peer) return reject(new TypeError('fetch failed'))
+      if (peer.web) return Promise.resolve(peer.web(new Headers(headers))).then(resolve)
       const isDoh = method === 'POST' && headers['content-type'] === 'application/dns-message'
       const reply = isDoh ? peer.answer(decodeMessage(body)) : new Response(null, { status: 415 })
       if (!reply) return

@@ -85,14 +85,24 @@ export class World {
   /** A new isolate: memory is lost, and the stores stay. */
   restart(settings = {}) {
     Object.assign(this.settings, settings)
-    this.app = createApp({
+    this.runtime = {
       clock: this.clock,
       random: this.random,
       connect: this.network.connect,
       fetch: this.network.fetch,
       openCache: this.stores.openCache,
       log: (entry) => this.logged.push(entry),
-    })
+    }
+    this.app = createApp(this.runtime)
+  }
+
+  get env() {
+    return {
+      ...this.settings,
+      ANSWERS: this.stores.kv,
+      ZONE_CUTS: this.stores.objects,
+      ...this.bindings,
+    }
   }
 
   zonesAt(address) {
@@ -112,6 +122,7 @@ export class World {
   }
 
   peerAt(address) {
+    if (this.servers[address]?.raw || this.servers[address]?.web) return this.servers[address]
     if (!this.zonesAt(address) && !this.servers[address]) return undefined
     const answer = (query) => {
       this.asked.push({ address, question: questionToText(query.questions[0]), query })
@@ -136,12 +147,11 @@ export class World {
   }
 
   /** Starts a request without running the clock. */
-  async send(path, { cf, ...init } = {}) {
-    const env = { ...this.settings, ANSWERS: this.stores.kv, ZONE_CUTS: this.stores.objects }
+  async send(path, { cf, app = this.app, ...init } = {}) {
     const context = { waitUntil: (work) => this.background.push(work) }
     const request = new Request(`https://dns.test${path}`, { duplex: 'half', ...init })
     if (cf) Object.defineProperty(request, 'cf', { value: cf })
-    return await this.limits.inRequest(() => this.app.fetch(request, env, context))
+    return await this.limits.inRequest(() => app.fetch(request, this.env, context))
   }
 
   async sendQuery(query, { path = '/dns-query', ...init } = {}) {
@@ -159,7 +169,12 @@ export class World {
     while (this.background.length) await this.clock.run(Promise.all(this.background.splice(0)))
     expect(this.limits.violations).toEqual([])
     expect(this.network.sockets.size, 'sockets left open').toBe(0)
-    expect(this.logged.filter(({ event }) => event === 'lookup failed')).toEqual([])
+    expect(
+      this.logged.filter(
+        ({ event }) =>
+          event === 'lookup failed' || (event === 'request failed' && !this.expectsFaults),
+      ),
+    ).toEqual([])
     return result
   }
 

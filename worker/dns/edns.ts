@@ -4,7 +4,7 @@ import type { Reader } from './reader.ts'
 import type { Writer } from './writer.ts'
 
 export const EdnsFlag = { DO: 0x8000, CO: 0x4000 } as const
-export const OptionCode = { PADDING: 12, EXTENDED_ERROR: 15 } as const
+export const OptionCode = { PADDING: 12, EXTENDED_ERROR: 15, STRUCTURED_ERROR: 26 } as const
 
 /** Meaningless on a stream, but the field must hold something; this is the customary value. */
 const UDP_PAYLOAD_BYTES = 1232
@@ -29,6 +29,7 @@ export const Ede = {
   UNSUPPORTED_ALGORITHM: 1,
   UNSUPPORTED_DS_DIGEST: 2,
   STALE_ANSWER: 3,
+  FORGED_ANSWER: 4,
   DNSSEC_BOGUS: 6,
   SIGNATURE_EXPIRED: 7,
   SIGNATURE_NOT_YET_VALID: 8,
@@ -37,6 +38,9 @@ export const Ede = {
   NO_ZONE_KEY_BIT: 11,
   NSEC_MISSING: 12,
   CACHED_ERROR: 13,
+  NOT_READY: 14,
+  BLOCKED: 15,
+  FILTERED: 17,
   STALE_NXDOMAIN: 19,
   NOT_SUPPORTED: 21,
   NO_REACHABLE_AUTHORITY: 22,

@@ -114,17 +114,18 @@ export function encodeMessage(message: Partial<Message>): Uint8Array<ArrayBuffer
   return writer.finish()
 }
 
-/** Where each record's TTL is, so that a stored message can be aged without decoding it. */
-export function ttlOffsets(bytes: Uint8Array): number[] {
+/** Where each record and its TTL begin, so that a message can be altered without decoding it. */
+export function recordOffsets(bytes: Uint8Array): { start: number; ttl: number }[] {
   const reader = new Reader(bytes, HEADER_BYTES)
   for (let questions = new Reader(bytes, 4).u16(); questions > 0; questions--) {
     reader.name()
     reader.skip(4)
   }
-  const offsets: number[] = []
+  const offsets: { start: number; ttl: number }[] = []
   while (reader.remaining) {
+    const start = reader.offset
     reader.name()
-    offsets.push(reader.skip(8) + 4)
+    offsets.push({ start, ttl: reader.skip(8) + 4 })
     reader.skip(reader.u16())
   }
   return offsets

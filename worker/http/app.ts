@@ -1,6 +1,9 @@
 import { Hono } from 'hono'
 import type { Runtime } from '../platform/runtime.ts'
 import { SettingError } from '../settings/settings.ts'
+import { Refusal } from '../tenants/refusal.ts'
+import { PolicyUnavailable } from '../tenants/tenant-cache.ts'
+import { apiRoutes } from './api/routes.ts'
 import { dohRoutes } from './doh.ts'
 import { Problem } from './problem.ts'
 import { type AppEnv, Service, type ServiceOf } from './service.ts'
@@ -18,10 +21,15 @@ export function createApp(runtime: Runtime): Hono<AppEnv> {
     return c.json({ status: 'ok' }, 200, { 'cache-control': 'no-store' })
   })
   app.route('/', dohRoutes(serviceOf))
+  app.route('/api', apiRoutes(serviceOf))
 
-  app.notFound(() => new Problem(404, 'DNS queries go to /dns-query').toResponse())
+  app.notFound(() =>
+    new Problem(404, 'there is no such route; DNS queries go to /dns-query').toResponse(),
+  )
   app.onError((error) => {
     if (error instanceof Problem) return error.toResponse()
+    if (error instanceof Refusal) return new Problem(error.status, error.message).toResponse()
+    if (error instanceof PolicyUnavailable) return new Problem(503, error.message).toResponse()
     runtime.log({ event: 'request failed', error: String(error) })
     // The reason may quote the value, and anyone can ask, so it goes to the log alone.
     const problem =

@@ -27,15 +27,16 @@ export class RateLimiter {
     this.perMinute = perMinute
   }
 
-  check(address: string, now: number): void {
+  /** Each `account` at an address has a share of its own. */
+  check(address: string, now: number, account = ''): void {
     if (!this.perMinute) return
     // One subscriber has a whole /64.
     const client = address.includes(':') ? addressToText(parseAddress(address).fill(0, 8)) : address
     const intervalMs = 60_000 / this.perMinute
-    let bucket = this.buckets.get(client)
+    let bucket = this.buckets.get(account + client)
     if (!bucket) {
       bucket = new TokenBucket(this.perMinute, intervalMs, now)
-      this.buckets.set(client, bucket)
+      this.buckets.set(account + client, bucket)
     }
     if (bucket.take(now)) return
     throw new Problem(429, `the limit is ${this.perMinute} queries a minute`, {

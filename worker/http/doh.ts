@@ -1,4 +1,5 @@
 // DNS over HTTPS (RFC 8484).
+
 import { type Context, Hono } from 'hono'
 import { cors } from 'hono/cors'
 import { fromBase64 } from '../dns/encodings.ts'
@@ -7,6 +8,11 @@ import { readBody } from '../platform/body.ts'
 import { DNS_MESSAGE } from '../platform/network.ts'
 import { readQuery } from '../resolver/query.ts'
 import { respond } from '../resolver/response.ts'
+import { Visit } from '../resolver/visit.ts'
+import { deviceName } from '../tenants/config.ts'
+import { parseOrRefuse } from '../tenants/refusal.ts'
+import { tenantIdIn } from '../tenants/tokens.ts'
+import { answerUnderPolicy, type Caller, unknownToken } from './answering.ts'
 import { clientAddress } from './client.ts'
 import { queryFromParameters, responseToJson } from './json-form.ts'
 import { Problem } from './problem.ts'
@@ -61,24 +67,49 @@ function fromParameters({ req }: Context, jsonType: string): DohRequest {
 
 type ReadRequest = (c: Context) => DohRequest | Promise<DohRequest>
 
+function callerOf({ settings }: Service, { req }: Context): Caller {
+  const address = clientAddress(req.raw, settings.clientIpHeader)
+  const token = req.param('token')
+  if (token === undefined) {
+    if (!settings.publicEndpoint) throw new Problem(404, 'the public endpoint is turned off')
+    return { address, tenantId: settings.publicPolicy }
+  }
+  const tenantId = tenantIdIn(token)
+  if (!tenantId) throw unknownToken()
+  const device = req.param('device')
+  return { address, tenantId, token, device: device && parseOrRefuse(deviceName, device) }
+}
+
 async function serve(service: Service, c: Context<AppEnv>, read: ReadRequest): Promise<Response> {
-  const { settings, runtime, rateLimiter, resolver } = service
-  if (!settings.publicEndpoint) throw new Problem(404, 'the public endpoint is turned off')
-  rateLimiter.check(clientAddress(c.req.raw, settings.clientIpHeader), runtime.clock.now())
+  const { runtime, rateLimiter, resolver } = service
+  const caller = callerOf(service, c)
+  const { tenantId } = caller
+  // Tenants behind one address do not use up each other's share.
+  rateLimiter.check(
+    caller.address,
+    runtime.clock.now(),
+    caller.token && service.tenants.knows(caller.token) ? tenantId : '',
+  )
 
   const { query: bytes, form } = await read(c)
   const query = readQuery(bytes)
-  const outcome =
-    query.declined ?? (await resolver.resolve(query.question, query.flags, service.hostFor(c)))
-  const response = respond(query, outcome, runtime.clock.now())
-  return new Response(form === DNS_MESSAGE ? response.bytes : responseToJson(response.bytes), {
-    headers: {
-      'content-type': form,
-      'cache-control': `max-age=${response.ttl}`,
-      // Set here because the CORS middleware would copy every response.
-      'access-control-allow-origin': '*',
-    },
-  })
+  const visit = new Visit(service.hostFor(c))
+  try {
+    const outcome = tenantId
+      ? await answerUnderPolicy(service, c.env, visit, { ...caller, tenantId }, query)
+      : (query.declined ?? (await resolver.resolve(query.question, query.flags, visit)))
+    const response = respond(query, outcome, runtime.clock.now())
+    return new Response(form === DNS_MESSAGE ? response.bytes : responseToJson(response.bytes), {
+      headers: {
+        'content-type': form,
+        'cache-control': `${tenantId ? 'private, ' : ''}max-age=${response.ttl}`,
+        // Set here because the CORS middleware would copy every response.
+        'access-control-allow-origin': '*',
+      },
+    })
+  } finally {
+    visit.release()
+  }
 }
 
 export function dohRoutes(serviceOf: ServiceOf): Hono<AppEnv> {
@@ -97,7 +128,8 @@ export function dohRoutes(serviceOf: ServiceOf): Hono<AppEnv> {
       return serve(serviceOf(c), c, readers[reader])
     })
   }
-  route('/dns-query', { GET: fromGet, POST: fromPost })
+  for (const path of ['', '/:token', '/:token/', '/:token/:device'])
+    route(`/dns-query${path}`, { GET: fromGet, POST: fromPost })
   route('/resolve', { GET: (c) => fromParameters(c, 'application/json') })
   return app
 }

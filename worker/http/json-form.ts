@@ -14,7 +14,11 @@ const MAX_NAME_CHARACTERS = 1024
 
 type Parameters = Readonly<Record<string, string | undefined>>
 
-function parseName(text: string): Name {
+export function parseTypeParameter(text: string): number {
+  return parseType(/^\d+$/.test(text) ? `TYPE${text}` : text || 'A')
+}
+
+export function parseNameParameter(text: string): Name {
   if (!text) throw new TextError('it is missing')
   if (text.length > MAX_NAME_CHARACTERS) throw new TextError('it is too long')
   const ascii = /[^ -~]/.test(text) ? domainToASCII(text) : text
@@ -31,10 +35,8 @@ function parameter<T>(parameters: Parameters, name: string, parse: (text: string
 }
 
 export function queryFromParameters(parameters: Parameters): Uint8Array {
-  const name = parameter(parameters, 'name', parseName)
-  const type = parameter(parameters, 'type', (text) =>
-    parseType(/^\d+$/.test(text) ? `TYPE${text}` : text || 'A'),
-  )
+  const name = parameter(parameters, 'name', parseNameParameter)
+  const type = parameter(parameters, 'type', parseTypeParameter)
   const isSet = (flag: string): boolean =>
     parameter(parameters, flag, (text) => text !== '' && parseBoolean(text))
   return encodeMessage({

@@ -4,6 +4,8 @@ import type { Env, Runtime } from '../platform/runtime.ts'
 import type { Host } from '../resolver/host.ts'
 import { Resolver } from '../resolver/resolver.ts'
 import { readSettings, type Settings } from '../settings/settings.ts'
+import { LogBuffer } from '../tenants/log-buffer.ts'
+import { TenantCache } from '../tenants/tenant-cache.ts'
 import { RateLimiter } from './client.ts'
 
 export interface AppEnv {
@@ -16,11 +18,14 @@ export class Service {
   readonly settings: Settings
   readonly resolver: Resolver
   readonly rateLimiter: RateLimiter
+  readonly tenants: TenantCache
+  readonly logs = new LogBuffer()
 
   constructor(runtime: Runtime, env: Env) {
     this.runtime = runtime
     this.settings = readSettings(env)
     this.resolver = new Resolver(this.settings.resolver)
+    this.tenants = new TenantCache(!this.settings.selfHosted)
     this.rateLimiter = new RateLimiter(this.settings.rateLimit)
   }
 

@@ -10,7 +10,10 @@ export const DNS_MESSAGE = 'application/dns-message'
 
 const ignore = (): void => {}
 
-function openStream(runtime: Runtime, { transport, host, port }: StreamEndpoint): Stream {
+export function openStream(
+  runtime: Pick<Runtime, 'connect'>,
+  { transport, host, port }: StreamEndpoint,
+): Stream {
   // The runtime joins host and port with a colon, so IPv6 needs its brackets here too.
   const socket = runtime.connect(
     { hostname: host.includes(':') ? `[${host}]` : host, port },

@@ -4,6 +4,7 @@ import { BudgetError } from './failure.ts'
 
 /** Leaves time to send the SERVFAIL before a stub resolver's five seconds are up. */
 export const QUERY_TIME_MS = 4500
+const FAIR_TRY_MS = 3000
 
 /** What one client query may cost, sub-lookups included. */
 const ALLOWANCE = {
@@ -26,6 +27,11 @@ export class Budget {
   constructor(now: number, subrequests: number) {
     this.deadline = now + QUERY_TIME_MS
     this.allowance = { ...ALLOWANCE, subrequests }
+  }
+
+  /** A lookup that begins with less time than this cannot show that its question fails. */
+  allowsFairTry(now: number): boolean {
+    return this.deadline - now >= FAIR_TRY_MS
   }
 
   left(work: Work): number {

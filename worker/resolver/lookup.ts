@@ -11,9 +11,6 @@ import type { Job } from './job.ts'
 import { resolveLocally } from './local-zones.ts'
 import { isUnderAnchor } from './validation/validator.ts'
 
-/** A step that had less time than this has not shown that its question fails. */
-const FAIR_TRY_MS = 3000
-
 /** `aliases` are the names that led here. The question's name is in lower case. */
 export async function lookup(
   job: Job,
@@ -69,7 +66,7 @@ async function askStep(job: Job, question: Question): Promise<Resolution> {
   const failure = failures.get(key, host.clock.now())
   if (failure) throw new ResolutionError(failure.code, failure.text)
   // A server's name may fail here only because of the cycle that it is in.
-  const isFairTry = !seeking.length && budget.deadline - host.clock.now() >= FAIR_TRY_MS
+  const isFairTry = !seeking.length && budget.allowsFairTry(host.clock.now())
   try {
     return await askAuthority(job, question)
   } catch (error) {

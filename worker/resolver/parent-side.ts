@@ -32,7 +32,7 @@ export async function lookupParentSide(job: Job, question: Question): Promise<An
     answer: [],
     authority,
     additional: toRRsets(glue),
-    via: [],
+    via: zone.labelCount > 1 ? [{ zone, servers }] : [],
   }
   return Answer.of(question, { ...referral, security: 'insecure' }, now)
 }

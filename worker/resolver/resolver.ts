@@ -2,17 +2,20 @@
 import { Flag, Rcode, Type } from '../dns/codes.ts'
 import { Ede, type ExtendedError } from '../dns/edns.ts'
 import type { Question } from '../dns/message.ts'
+import type { Name } from '../dns/name.ts'
 import type { Answer, Unvalidated } from './cache/answer.ts'
 import { questionKey } from './cache/answer-cache.ts'
-import { ResolutionError } from './failure.ts'
+import { BudgetError, ResolutionError } from './failure.ts'
 import { Flights } from './flights.ts'
 import type { Host } from './host.ts'
 import { createJob, createMemory, type Memory } from './job.ts'
+import { resolveLocally } from './local-zones.ts'
 import { lookup } from './lookup.ts'
-import type { ResolverOptions } from './options.ts'
+import { configuredCutFor, type ResolverOptions } from './options.ts'
 import { lookupParentSide } from './parent-side.ts'
 import { staleAnswer } from './stale.ts'
 import { LATE, within } from './timing.ts'
+import type { Visit } from './visit.ts'
 
 /** The client response timer of RFC 8767 section 5. */
 const STALE_AFTER_MS = 1800
@@ -45,19 +48,30 @@ export class Resolver {
   }
 
   /** `flags` are those of the client's query. A hit in memory is not even a promise. */
-  resolve({ name, type }: Question, flags: number, host: Host): Outcome | Promise<Outcome> {
+  resolve({ name, type }: Question, flags: number, visit: Visit): Outcome | Promise<Outcome> {
     const question = { name: name.lowerCase(), type }
     const parentSide = type === Type.NS && !(flags & Flag.RD)
     const accepts = flags & Flag.CD ? ('bogus' as const) : undefined
     const key = questionKey(question, accepts) + (parentSide ? ' parent' : '')
     const task = { key, question, parentSide, accepts }
-    const now = host.clock.now()
+    const now = visit.host.clock.now()
     this.memory.answers.countQuery()
     const answer = parentSide ? undefined : this.memory.answers.fresh(question, now, accepts)
-    if (!answer) return this.miss(task, host)
+    if (!answer) return this.miss(task, visit)
     answer.hits++
-    if (this.wantsPrefetch(task, answer, now)) void this.share(task, host, answer.expiresAt)
+    if (this.wantsPrefetch(task, answer, now)) void this.share(task, visit, answer.expiresAt)
     return { answer }
+  }
+
+  /** The cached CNAME link at a name. */
+  aliasAt(name: Name, now: number): Answer | undefined {
+    return this.memory.answers.fresh({ name, type: Type.CNAME }, now)
+  }
+
+  /** Whether a name is answered here, or by servers that the operator chose for its zone. */
+  isLocal(name: Name): boolean {
+    const isConfigured = configuredCutFor(name, this.options).zone.labelCount > 0
+    return isConfigured || resolveLocally({ name, type: Type.A }, []) !== undefined
   }
 
   private wantsPrefetch({ key }: Task, { hits, ttl, expiresAt }: Answer, now: number): boolean {
@@ -70,11 +84,12 @@ export class Resolver {
     )
   }
 
-  private async miss(task: Task, host: Host): Promise<Outcome> {
+  private async miss(task: Task, visit: Visit): Promise<Outcome> {
+    const { host } = visit
     const cause = this.memory.failures.get(task.key, host.clock.now())
     const work: Promise<Outcome> = cause
       ? Promise.resolve(failure(cause, { code: Ede.CACHED_ERROR, text: '' }))
-      : this.share(task, host, 0)
+      : this.share(task, visit, 0)
     if (!this.options.serveStaleSeconds || task.parentSide) return await work
 
     const early = await within(host.clock, STALE_AFTER_MS, work)
@@ -103,16 +118,27 @@ export class Resolver {
     }
   }
 
-  private share(task: Task, host: Host, outlast: number): Promise<Outcome> {
-    return this.flights.join(task.key, host, () => this.run(task, host, outlast))
+  private share(task: Task, visit: Visit, outlast: number): Promise<Outcome> {
+    const run = (): Promise<Outcome> => this.run(task, visit, outlast)
+    if (!visit.hasBegun) return this.flights.join(task.key, visit.host, run)
+    // Other clients must not depend on what is left of this one's budget.
+    const alone = run()
+    visit.host.waitUntil(alone)
+    return alone
   }
 
   private async run(
     { key, question, parentSide, accepts }: Task,
-    host: Host,
+    visit: Visit,
     outlast: number,
   ): Promise<Outcome> {
-    const job = { ...createJob(this.options, this.memory, host, lookup), accepts, outlast }
+    const { host, hasBegun } = visit
+    const job = {
+      ...visit.hold(() => createJob(this.options, this.memory, host, lookup)),
+      accepts,
+      outlast,
+    }
+    const isFairTry = job.budget.allowsFairTry(host.clock.now())
     try {
       const answer = await (parentSide ? lookupParentSide : lookup)(job, question)
       this.memory.failures.delete(key)
@@ -121,15 +147,15 @@ export class Resolver {
       const expected = error instanceof ResolutionError
       if (!expected) host.report('lookup failed', error)
       const cause = expected ? error.extendedError : { code: Ede.OTHER, text: 'internal error' }
-      this.memory.failures.add(key, cause, host.clock.now())
+      if (isFairTry && !(hasBegun && error instanceof BudgetError))
+        this.memory.failures.add(key, cause, host.clock.now())
       return failure(cause)
     } finally {
-      job.connections.close()
-      host.waitUntil(job.storage.flush())
+      visit.release()
     }
   }
 }
 
-function failure(...errors: ExtendedError[]): Outcome {
+export function failure(...errors: ExtendedError[]): Outcome {
   return { rcode: Rcode.SERVFAIL, errors }
 }

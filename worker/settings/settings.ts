@@ -13,6 +13,7 @@ import {
   parseTcpEndpoint,
   type StreamEndpoint,
 } from '../resolver/transport/endpoint.ts'
+import { hashToken, TENANT_ID } from '../tenants/tokens.ts'
 import { IANA_ROOT_HINTS, parseRootHints } from './root-hints.ts'
 import { json, parseBoolean, splitList, wholeNumber } from './values.ts'
 import { parseZones } from './zones.ts'
@@ -30,6 +31,17 @@ function parseRelays(text: string): string[] {
 function parseHeaderName(text: string): string {
   if (/^[\w-]+$/.test(text)) return text.toLowerCase()
   throw new TextError(`${JSON.stringify(text)} is not the name of a header`)
+}
+
+function parseTenantId(text: string): string {
+  if (TENANT_ID.test(text)) return text
+  throw new TextError("expected a tenant's id")
+}
+
+/** Only its hash is kept, and no message quotes it. */
+function parseAdminToken(text: string): string {
+  if (/^[!-~]{16,}$/.test(text)) return hashToken(text)
+  throw new TextError('expected at least 16 characters of ASCII, without spaces')
 }
 
 function parseDialMap(text: string): Map<string, StreamEndpoint> {
@@ -58,6 +70,8 @@ const PARSERS = {
   DIAL_MAP: parseDialMap,
   RATE_LIMIT: wholeNumber(0, 1e9),
   PUBLIC_ENDPOINT: parseBoolean,
+  PUBLIC_POLICY: parseTenantId,
+  ADMIN_TOKEN: parseAdminToken,
   CLIENT_IP_HEADER: parseHeaderName,
   SELF_HOSTED: parseBoolean,
 }
@@ -88,6 +102,9 @@ export interface Settings {
   readonly dialMap: ReadonlyMap<string, StreamEndpoint>
   readonly rateLimit: number
   readonly publicEndpoint: boolean
+  /** The tenant whose policy the public endpoint borrows. */
+  readonly publicPolicy?: string
+  readonly adminTokenHash?: string
   /** Absent when no header can be trusted. */
   readonly clientIpHeader?: string
 }
@@ -160,6 +177,8 @@ export function readSettings(variables: Variables): Settings {
     dialMap: values.DIAL_MAP ?? new Map(),
     rateLimit: values.RATE_LIMIT ?? 6000,
     publicEndpoint: values.PUBLIC_ENDPOINT ?? true,
+    publicPolicy: values.PUBLIC_POLICY,
+    adminTokenHash: values.ADMIN_TOKEN,
     clientIpHeader: values.CLIENT_IP_HEADER ?? (selfHosted ? undefined : 'cf-connecting-ip'),
   }
 }

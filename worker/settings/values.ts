@@ -31,7 +31,10 @@ export function json<T>(schema: z.ZodType<T>): (text: string) => T {
     }
     const result = schema.safeParse(value)
     if (result.success) return result.data
-    const [{ path, message }] = result.error.issues
-    throw new TextError(path.length ? `${toDotPath(path)}: ${message}` : message)
+    throw new TextError(describeIssue(result.error))
   }
+}
+
+export function describeIssue({ issues: [{ path, message }] }: z.ZodError): string {
+  return path.length ? `${toDotPath(path)}: ${message}` : message
 }

@@ -106,7 +106,7 @@ export class AdblockReader {
       })
       return
     }
-    const glob = `${start === '||' ? '*.' : start ? '.' : '*'}${host}${end ? '' : '*'}`.replace(
+    const glob = `${start === '||' ? '*.' : start ? '.' : '.*'}${host}${end ? '' : '*'}`.replace(
       /\*+/g,
       '*',
     )

@@ -9,7 +9,7 @@ import {
   type Message,
   type Question,
   readHeader,
-  ttlOffsets,
+  recordOffsets,
 } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
 import { Reader } from '../../dns/reader.ts'
@@ -65,7 +65,7 @@ export interface Template {
 }
 
 export function templateOf(bytes: Uint8Array): Template {
-  return { bytes, ttlOffsets: ttlOffsets(bytes) }
+  return { bytes, ttlOffsets: recordOffsets(bytes).map(({ ttl }) => ttl) }
 }
 
 function encodeIfFits(message: Partial<Message>): Uint8Array | undefined {

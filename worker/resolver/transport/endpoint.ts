@@ -32,7 +32,7 @@ export function endpointToText(endpoint: Endpoint): string {
   return endpoint.transport === 'https' ? new URL(endpoint.url).host : endpoint.host
 }
 
-function splitPort(text: string, defaultPort: number): [host: string, port: number] {
+export function splitPort(text: string, defaultPort: number): [host: string, port: number] {
   const match = /^(?:\[([^\]]+)\]|([^:]+))(?::(\d+))?$/.exec(text)
   if (!match) return [text, defaultPort]
   const port = match[3] === undefined ? defaultPort : Number(match[3])

@@ -1,0 +1,111 @@
+import { concat } from '../worker/dns/bytes.ts'
+import { blobKey } from '../worker/tenants/blobs.ts'
+import { Base } from './base.ts'
+
+/** Under the 2 MB of one value. */
+const PART_BYTES = 1 << 20
+/** Longer than an import takes, and than any isolate goes on with an old version. */
+const GRACE_MS = 900_000
+const DAY_MS = 86_400_000
+
+interface Head {
+  readonly format: 1
+  readonly hash: string
+  readonly storedAt: number
+  /** Whether KV should have a copy, and whether it has been given one. */
+  readonly mirror: boolean
+  readonly mirrored?: boolean
+  readonly unusedSince?: number
+}
+
+/**
+ * One immutable file, shared by the tenants that use it. Nobody releases it: now and then it asks
+ * them, so a crash at any point can neither lose it nor leak it.
+ */
+export class ListBlob extends Base {
+  /** False if it has yet to be stored. */
+  retain(tenantId: string): boolean {
+    const { kv } = this.ctx.storage
+    const head = kv.get<Head>('head')
+    if (!head) return false
+    kv.put(`holder/${tenantId}`, this.runtime.clock.now())
+    if (head.unusedSince) kv.put('head', { ...head, unusedSince: undefined })
+    return true
+  }
+
+  async store(
+    about: Pick<Head, 'hash' | 'mirror'>,
+    bytes: Uint8Array,
+    tenantId: string,
+  ): Promise<void> {
+    const { storage } = this.ctx
+    if (this.retain(tenantId)) return
+    const storedAt = this.runtime.clock.now()
+    storage.transactionSync(() => {
+      for (let part = 0; part * PART_BYTES < bytes.length; part++) {
+        storage.kv.put(
+          `part/${String(part).padStart(3, '0')}`,
+          bytes.slice(part * PART_BYTES, (part + 1) * PART_BYTES),
+        )
+      }
+      storage.kv.put('head', { format: 1, ...about, storedAt } satisfies Head)
+      this.retain(tenantId)
+    })
+    // KV is written by the alarm, where it can be slow or fail without holding anything up.
+    await storage.setAlarm(about.mirror ? storedAt : storedAt + GRACE_MS)
+  }
+
+  read(): Uint8Array | undefined {
+    const parts = [...this.ctx.storage.kv.list<Uint8Array>({ prefix: 'part/' })].map(
+      ([, part]) => part,
+    )
+    return parts.length ? concat(parts) : undefined
+  }
+
+  override async alarm(): Promise<void> {
+    const { storage } = this.ctx
+    const before = storage.kv.get<Head>('head')
+    if (!before) return
+    // First, so that a failure below is tried again.
+    const age = this.runtime.clock.now() - before.storedAt
+    await storage.setAlarm(this.runtime.clock.now() + Math.min(Math.max(age, GRACE_MS), DAY_MS))
+    const isUsed = await this.#isUsed(before.hash)
+    const mirrored =
+      isUsed && before.mirror && (before.mirrored || (await this.#mirror(before.hash)))
+    if (!isUsed && before.unusedSince && before.mirror)
+      await this.env.LISTS.delete(blobKey(before.hash))
+
+    const isHeld = [...storage.kv.list({ prefix: 'holder/', limit: 1 })].length > 0
+    if (!isHeld && before.unusedSince) return await storage.deleteAll()
+    const unusedSince = isHeld ? undefined : this.runtime.clock.now()
+    storage.kv.put('head', { ...before, mirrored, unusedSince })
+    if (unusedSince) await storage.setAlarm(unusedSince + GRACE_MS)
+  }
+
+  /** Stops at the first tenant that says so, and forgets those before it. */
+  async #isUsed(hash: string): Promise<boolean> {
+    const { kv } = this.ctx.storage
+    for (const [key, since] of [...kv.list<number>({ prefix: 'holder/', limit: 500 })]) {
+      if (this.runtime.clock.now() < since + GRACE_MS) return true
+      // A tenant that cannot be asked may well be using it.
+      if (
+        await this.env.TENANTS.getByName(key.slice('holder/'.length))
+          .uses(hash)
+          .catch(() => true)
+      )
+        return true
+      if (kv.get(key) === since) kv.delete(key)
+    }
+    return false
+  }
+
+  async #mirror(hash: string): Promise<boolean> {
+    try {
+      await this.env.LISTS.put(blobKey(hash), this.read() ?? '')
+      return true
+    } catch (error) {
+      this.runtime.log({ event: 'kv write failed', error: String(error) })
+      return false
+    }
+  }
+}

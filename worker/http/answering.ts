@@ -1,0 +1,103 @@
+// Who is asking, and so under which policy a question is answered.
+import { parseAddress } from '../dns/address.ts'
+import { rcodeToText, typeToText } from '../dns/codes.ts'
+import { Ede, EdnsFlag, OptionCode } from '../dns/edns.ts'
+import type { Question } from '../dns/message.ts'
+import type { Env } from '../platform/runtime.ts'
+import { type Filtered, filter } from '../policy/filter.ts'
+import type { Policy } from '../policy/policy.ts'
+import type { Query } from '../resolver/query.ts'
+import { failure, type Outcome } from '../resolver/resolver.ts'
+import type { Visit } from '../resolver/visit.ts'
+import type { LogEntry } from '../tenants/log.ts'
+import { type Admission, PolicyUnavailable } from '../tenants/tenant-cache.ts'
+import { Problem } from './problem.ts'
+import type { Service } from './service.ts'
+
+export interface Caller {
+  readonly address: string
+  /** Whose policy applies, if anyone's. */
+  readonly tenantId?: string
+  /** Absent on the public endpoint. */
+  readonly token?: string
+  readonly device?: string
+}
+
+export const unknownToken = (): Problem => new Problem(404, 'no tenant has this URL')
+
+export function applyPolicy(
+  { resolver }: Service,
+  visit: Visit,
+  policy: Policy,
+  caller: Caller,
+  { question, flags, edns }: Pick<Query, 'flags' | 'edns'> & { readonly question: Question },
+): Promise<Filtered> {
+  const { clock } = visit.host
+  return filter(
+    policy,
+    {
+      question,
+      flags,
+      dnssecOk: Boolean((edns?.flags ?? 0) & EdnsFlag.DO),
+      client: () => parseAddress(caller.address),
+      upstream: {
+        clock,
+        resolve: (asked, askedFlags) => resolver.resolve(asked, askedFlags, visit),
+        aliasAt: (name) => resolver.aliasAt(name, clock.now()),
+        isLocal: (name) => resolver.isLocal(name),
+      },
+    },
+    {
+      imposed: caller.token === undefined,
+      structured: Boolean(edns?.options.some(({ code }) => code === OptionCode.STRUCTURED_ERROR)),
+    },
+  )
+}
+
+/** Never an unfiltered answer: without the policy it is SERVFAIL. */
+export async function answerUnderPolicy(
+  service: Service,
+  env: Env,
+  visit: Visit,
+  caller: Caller & { readonly tenantId: string },
+  query: Query,
+): Promise<Outcome> {
+  const { tenantId, token, device, address } = caller
+  let admission: Admission | undefined
+  try {
+    admission = await service.tenants.admit(tenantId, token, device, env, visit.host)
+    if (!admission && token === undefined)
+      throw new PolicyUnavailable('PUBLIC_POLICY names no tenant')
+  } catch (error) {
+    if (!(error instanceof PolicyUnavailable)) throw error
+    return failure({ code: Ede.NOT_READY, text: error.message })
+  }
+  if (!admission) throw unknownToken()
+  if (query.declined) return query.declined
+
+  const { outcome, verdict, match, logged } = await applyPolicy(
+    service,
+    visit,
+    admission.policy,
+    caller,
+    query,
+  )
+  const { log } = admission.profile.record.config
+  // The public endpoint logs no names, whoever's policy it borrows.
+  if (log.enabled && token !== undefined) {
+    const cause = match ?? logged.at(0)
+    const entry: LogEntry = {
+      time: visit.host.clock.now(),
+      name: query.question.name.lowerCase().toString().slice(0, -1) || '.',
+      type: typeToText(query.question.type),
+      device: device ?? null,
+      client: log.clientAddresses ? address : null,
+      rcode: rcodeToText(outcome.answer ? outcome.answer.rcode : outcome.rcode),
+      verdict,
+      list: cause?.list?.name ?? null,
+      rule: cause?.rule.slice(0, 300) ?? null,
+    }
+    service.logs.add(tenantId, entry, env, visit.host)
+  }
+  return outcome
+}

@@ -1,0 +1,95 @@
+import * as z from 'zod'
+import { Flag, rcodeToText } from '../../dns/codes.ts'
+import { EdnsFlag } from '../../dns/edns.ts'
+import { toRecords } from '../../dns/rrset.ts'
+import { recordToText } from '../../dns/zone-text.ts'
+import { describeMatch, VERDICTS } from '../../policy/filter.ts'
+import type { Match } from '../../policy/policy.ts'
+import { TRIGGERS } from '../../policy/rule.ts'
+import { parsedBy } from '../../resolver/cache/stored-values.ts'
+import { Visit } from '../../resolver/visit.ts'
+import { deviceName } from '../../tenants/config.ts'
+import { applyPolicy, unknownToken } from '../answering.ts'
+import { clientAddress } from '../client.ts'
+import { parseNameParameter, parseTypeParameter } from '../json-form.ts'
+import { forTenant, type Operation } from './operation.ts'
+
+const matchView = z.object({
+  source: z.enum(['list', 'rule', 'safe-search', 'rebinding']),
+  list: z.string().nullable(),
+  trigger: z.enum(TRIGGERS),
+  rule: z.string(),
+  subject: z.string().describe('The name or address that matched'),
+  action: z.string(),
+})
+
+function showMatch({
+  source,
+  list,
+  trigger,
+  rule,
+  subject,
+  action,
+}: Match): z.output<typeof matchView> {
+  return { source, list: list?.name ?? null, trigger, rule, subject, action }
+}
+
+export const explainOperation: Operation = forTenant(
+  {
+    method: 'get',
+    path: '/explain',
+    summary: 'Says what a query would get, and why. It is not logged.',
+    query: z.strictObject({
+      name: parsedBy(parseNameParameter),
+      type: parsedBy(parseTypeParameter).prefault('A'),
+      device: deviceName.optional(),
+      client: z.union([z.ipv4(), z.ipv6()]).optional().describe("The caller's address when absent"),
+      do: z.stringbool().default(false),
+    }),
+    reply: z.object({
+      verdict: z.enum(VERDICTS),
+      reason: z.string(),
+      match: matchView.nullable(),
+      logged: z.array(matchView).describe('Matches in lists that only log'),
+      lists: z.array(z.string()).describe('Those that apply now, in order'),
+      rcode: z.string(),
+      answer: z.array(z.string()),
+    }),
+  },
+  async ({
+    c,
+    env,
+    service,
+    host,
+    record,
+    query: { name, type, device, client, do: dnssecOk },
+  }) => {
+    const admission = await service.tenants.admit(record.id, undefined, device, env, host)
+    if (!admission) throw unknownToken()
+    const { policy, profile } = admission
+    const address = client ?? clientAddress(c.req.raw, service.settings.clientIpHeader)
+    const edns = { version: 0, flags: dnssecOk ? EdnsFlag.DO : 0, options: [] }
+    const visit = new Visit(host)
+    const filtering = applyPolicy(
+      service,
+      visit,
+      policy,
+      { address },
+      { question: { name, type }, flags: Flag.RD, edns },
+    )
+    const { outcome, verdict, match, logged } = await filtering.finally(() => visit.release())
+    const now = host.clock.now()
+    const cause = match ?? logged.at(0)
+    const otherwise = now < profile.pausedUntil ? 'filtering is paused' : 'no rule matches'
+    const sets = outcome.answer?.resolution(now).answer ?? []
+    return {
+      verdict,
+      reason: cause ? `${verdict} by ${describeMatch(cause)}` : otherwise,
+      match: match ? showMatch(match) : null,
+      logged: logged.map(showMatch),
+      lists: policy.lists.map((list) => list.name),
+      rcode: rcodeToText(outcome.answer ? outcome.answer.rcode : outcome.rcode),
+      answer: toRecords(sets.map((set) => ({ ...set, signatures: [] }))).map(recordToText),
+    }
+  },
+)

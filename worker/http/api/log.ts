@@ -1,0 +1,105 @@
+import * as z from 'zod'
+import type { QueryLog } from '../../../durable/query-log.ts'
+import type { Remote } from '../../platform/runtime.ts'
+import {
+  entrySchema,
+  filterSchema,
+  GROUPINGS,
+  LOG_COLUMNS,
+  type LogEntry,
+  type LogFilter,
+  totalSchema,
+} from '../../tenants/log.ts'
+import { streamOf } from '../../tenants/sources/streams.ts'
+import { forTenant, limitParameter, type Operation, type TenantCall, toTime } from './operation.ts'
+
+const CSV_PAGE_ENTRIES = 5000
+
+/** With what this isolate has gathered so far. */
+async function logOf({ env, service, host, record }: TenantCall): Promise<Remote<QueryLog>> {
+  await service.logs.flush(record.id, env, host)
+  return env.QUERY_LOGS.getByName(record.id)
+}
+
+const showEntry = (entry: LogEntry): z.output<typeof entrySchema> => ({
+  ...entry,
+  time: toTime(entry.time),
+})
+
+/** RFC 4180. Anyone can choose a name, so one that a spreadsheet would run as a formula gets a quote first. */
+function csvField(value: string | null): string {
+  const text = (value ?? '').replace(/^\s*[=+\-@]/, "'$&")
+  return /[",;\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text
+}
+
+async function* csv(log: Remote<QueryLog>, filter: LogFilter): AsyncIterable<Uint8Array> {
+  const encoder = new TextEncoder()
+  // The mark tells Excel that it is UTF-8.
+  yield encoder.encode(`\ufeff${LOG_COLUMNS.join()}\r\n`)
+  for (let cursor: string | null | undefined; cursor !== null; ) {
+    const page = await log.search(filter, cursor, CSV_PAGE_ENTRIES)
+    const rows = page.entries
+      .map(showEntry)
+      .map((entry) => `${LOG_COLUMNS.map((column) => csvField(entry[column])).join()}\r\n`)
+    if (rows.length) yield encoder.encode(rows.join(''))
+    cursor = page.cursor
+  }
+}
+
+export const logOperations: readonly Operation[] = [
+  forTenant(
+    {
+      method: 'get',
+      path: '/log',
+      summary: 'Searches the query log, newest first',
+      query: filterSchema.extend({
+        cursor: z
+          .string()
+          .regex(/^\d{1,15}-\d{1,15}$/)
+          .optional(),
+        limit: limitParameter(100, 1000),
+      }),
+      reply: z.object({ entries: z.array(entrySchema), cursor: z.string().nullable() }),
+    },
+    async (call) => {
+      const { entries, cursor } = await (await logOf(call)).search(
+        call.query,
+        call.query.cursor,
+        call.query.limit,
+      )
+      return { entries: entries.map(showEntry), cursor }
+    },
+  ),
+  forTenant({ method: 'delete', path: '/log', summary: 'Empties the query log' }, async (call) => {
+    await (await logOf(call)).clear()
+  }),
+  forTenant(
+    {
+      method: 'get',
+      path: '/log.csv',
+      summary: 'Exports the query log',
+      query: filterSchema,
+      replyType: 'text/csv',
+    },
+    async (call) => {
+      const headers = {
+        'content-type': 'text/csv; charset=utf-8',
+        'content-disposition': 'attachment; filename="queries.csv"',
+      }
+      return new Response(streamOf(csv(await logOf(call), call.query)), { headers })
+    },
+  ),
+  forTenant(
+    {
+      method: 'get',
+      path: '/log/totals',
+      summary: 'Counts queries and blocks',
+      query: filterSchema.extend({
+        by: z.enum(GROUPINGS).default('hour'),
+        limit: limitParameter(100, 2200),
+      }),
+      reply: z.array(totalSchema),
+    },
+    async (call) => await (await logOf(call)).totals(call.query.by, call.query, call.query.limit),
+  ),
+]

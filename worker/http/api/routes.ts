@@ -1,0 +1,129 @@
+// Mounts the operations: who may call each, what it is given, and how its reply is sent.
+import { type Context, Hono } from 'hono'
+import { readBody } from '../../platform/body.ts'
+import type { Host } from '../../resolver/host.ts'
+import type { TenantRecord } from '../../tenants/record.ts'
+import { parseOrRefuse } from '../../tenants/refusal.ts'
+import { readTenant } from '../../tenants/tenant-cache.ts'
+import { isToken, TENANT_ID, tenantIdIn } from '../../tenants/tokens.ts'
+import { clientAddress } from '../client.ts'
+import { Problem } from '../problem.ts'
+import type { AppEnv, Service, ServiceOf } from '../service.ts'
+import { backupOperations } from './backup.ts'
+import { explainOperation } from './explain.ts'
+import { listOperations } from './lists.ts'
+import { logOperations } from './log.ts'
+import { openApiDocument } from './openapi.ts'
+import type { Call, Operation } from './operation.ts'
+import { tenantOperations } from './tenants.ts'
+
+const MAX_JSON_BYTES = 1 << 20
+
+const OPERATIONS: readonly Operation[] = [
+  ...tenantOperations,
+  ...listOperations,
+  explainOperation,
+  ...backupOperations,
+  ...logOperations,
+]
+
+function adminTokenHash({ settings }: Service): string {
+  if (!settings.adminTokenHash)
+    throw new Problem(403, 'the API is closed until the secret ADMIN_TOKEN is set')
+  return settings.adminTokenHash
+}
+
+/** Returns the tenant that the path names, if it names one. */
+async function authorise(
+  c: Context<AppEnv>,
+  service: Service,
+  host: Host,
+  { access }: Operation,
+): Promise<TenantRecord | undefined> {
+  const token = /^Bearer +(\S+)$/i.exec(c.req.header('authorization') ?? '')?.[1] ?? ''
+  const id = c.req.param('id') ?? ''
+  if (isToken(token, adminTokenHash(service))) {
+    if (access === 'admin') return undefined
+    const record = TENANT_ID.test(id) && (await readTenant(c.env, host, id))
+    if (!record) throw new Problem(404, 'there is no such tenant')
+    return record
+  }
+  const ownId = tenantIdIn(token)
+  const record = ownId && (await readTenant(c.env, host, ownId))
+  if (!record || !isToken(token, record.tokenHashes.api)) {
+    throw new Problem(401, 'give a valid token as "Authorization: Bearer"', {
+      'www-authenticate': 'Bearer',
+    })
+  }
+  if (access === 'admin' || ownId !== id)
+    throw new Problem(403, "a tenant's token opens only that tenant")
+  return record
+}
+
+/** Whatever the media type says: curl calls everything a form. */
+async function readJson(request: Request, limit: number): Promise<unknown> {
+  const bytes = await readBody(request, limit)
+  if (!bytes) throw new Problem(413, `the body may have ${limit >> 20} MiB`)
+  try {
+    return JSON.parse(new TextDecoder().decode(bytes))
+  } catch (error) {
+    throw new Problem(400, `the body is not JSON: ${(error as Error).message}`)
+  }
+}
+
+async function run(c: Context<AppEnv>, service: Service, operation: Operation): Promise<Response> {
+  const { env, req } = c
+  const host = service.hostFor(c)
+  service.rateLimiter.check(
+    clientAddress(req.raw, service.settings.clientIpHeader),
+    host.clock.now(),
+  )
+  const record = await authorise(c, service, host, operation)
+  const { params, query, body, maxBodyBytes = MAX_JSON_BYTES } = operation
+  // An empty parameter is one that was not given, as a form sends it.
+  const given = Object.fromEntries(Object.entries(req.query()).filter(([, value]) => value))
+  const call: Call = {
+    ...{ c, env, service, host },
+    params: params && parseOrRefuse(params, req.param()),
+    query: query && parseOrRefuse(query, given),
+    body: body && parseOrRefuse(body, await readJson(req.raw, maxBodyBytes)),
+  }
+  const obey = (changed: TenantRecord): TenantRecord => {
+    service.tenants.update(changed.id, changed, host.clock.now())
+    return changed
+  }
+  const reply = await (operation.access === 'admin' || !record
+    ? (operation.handle as (call: Call) => unknown)(call)
+    : operation.handle({
+        ...call,
+        record: obey(record),
+        tenant: env.TENANTS.getByName(record.id),
+        obey,
+      }))
+  if (reply instanceof Response) return reply
+  return operation.reply
+    ? Response.json(reply, { status: operation.status })
+    : new Response(null, { status: 204 })
+}
+
+export function apiRoutes(serviceOf: ServiceOf): Hono<AppEnv> {
+  const app = new Hono<AppEnv>()
+  app.get('/openapi.json', (c) => {
+    adminTokenHash(serviceOf(c))
+    return c.json(openApiDocument(OPERATIONS))
+  })
+  for (const [path, operations] of Map.groupBy(OPERATIONS, (operation) => operation.path)) {
+    const allow = operations.map(({ method }) => method.toUpperCase()).join(', ')
+    app.all(path.replace(/{(\w+)}/g, ':$1'), async (c) => {
+      const operation = operations.find(
+        ({ method }) => method === c.req.method.toLowerCase().replace('head', 'get'),
+      )
+      if (!operation) throw new Problem(405, `use ${allow}`, { allow })
+      const response = await run(c, serviceOf(c), operation)
+      response.headers.set('cache-control', 'no-store')
+      response.headers.set('x-content-type-options', 'nosniff')
+      return response
+    })
+  }
+  return app
+}

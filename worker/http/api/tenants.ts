@@ -1,0 +1,180 @@
+import * as z from 'zod'
+import {
+  type Collection,
+  type Config,
+  configFields,
+  defaultConfig,
+  deviceFields,
+  deviceName,
+  hostName,
+  itemName,
+  ruleFields,
+  scheduleFields,
+  settingsPatch,
+} from '../../tenants/config.ts'
+import { type Edit, findItem } from '../../tenants/edits.ts'
+import type { TenantRecord } from '../../tenants/record.ts'
+import { unwrap } from '../../tenants/refusal.ts'
+import { DIRECTORY } from '../../tenants/tenant-cache.ts'
+import { hashToken, newTenantId, newToken, TENANT_ID } from '../../tenants/tokens.ts'
+import {
+  forAdmin,
+  forTenant,
+  limitParameter,
+  type Operation,
+  type TenantCall,
+  toTime,
+} from './operation.ts'
+import { showTenant, tenantView } from './views.ts'
+
+const dohPath = (token: string): string => `/dns-query/${token}`
+
+export async function edit({ tenant, obey }: TenantCall, change: Edit): Promise<TenantRecord> {
+  return obey(await unwrap(tenant.edit(change)))
+}
+
+type Item = Config[Exclude<Collection, 'lists'>][number]
+
+function collectionOperations(
+  collection: Exclude<Collection, 'lists'>,
+  noun: string,
+  name: z.ZodType<string>,
+  body: z.ZodObject,
+): Operation[] {
+  const path = `/${collection}/{name}`
+  const params = z.object({ name })
+  const reply: z.ZodType<unknown> = body.extend({ name })
+  const items = ({ config }: TenantRecord): readonly Item[] => config[collection]
+  return [
+    forTenant(
+      {
+        method: 'get',
+        path: `/${collection}`,
+        summary: `Lists each ${noun}`,
+        reply: z.array(reply),
+      },
+      ({ record }) => [...items(record)],
+    ),
+    forTenant({ method: 'get', path, summary: `Shows a ${noun}`, params, reply }, (call) =>
+      findItem(items(call.record), call.params.name),
+    ),
+    forTenant(
+      { method: 'put', path, summary: `Makes or replaces a ${noun}`, params, body, reply },
+      async (call) => {
+        const item = { ...call.body, name: call.params.name } as Item
+        return findItem(items(await edit(call, { kind: 'put', collection, item })), item.name)
+      },
+    ),
+    forTenant({ method: 'delete', path, summary: `Removes a ${noun}`, params }, async (call) => {
+      await edit(call, { kind: 'remove', collection, name: call.params.name })
+    }),
+  ]
+}
+
+export const tenantOperations: readonly Operation[] = [
+  forAdmin(
+    {
+      method: 'post',
+      path: '/tenants',
+      summary: 'Makes a tenant. Its tokens are shown this once.',
+      body: settingsPatch.extend({ name: configFields.shape.name }),
+      reply: z.object({ id: z.string(), dohPath: z.string(), apiToken: z.string() }),
+      status: 201,
+    },
+    async ({ env, service, host, body }) => {
+      const id = newTenantId()
+      const [doh, api] = [newToken(id), newToken(id)]
+      const config = { ...defaultConfig(body.name), ...body }
+      const record = await env.TENANTS.getByName(id).create(id, config, {
+        doh: hashToken(doh),
+        api: hashToken(api),
+      })
+      service.tenants.update(id, record, host.clock.now())
+      return { id, dohPath: dohPath(doh), apiToken: api }
+    },
+  ),
+  forAdmin(
+    {
+      method: 'get',
+      path: '/tenants',
+      summary: 'Lists the tenants',
+      query: z.strictObject({
+        cursor: z.string().regex(TENANT_ID).optional(),
+        limit: limitParameter(100, 1000),
+      }),
+      reply: z.object({
+        tenants: z.array(
+          z.object({ id: z.string(), name: z.string(), createdAt: z.iso.datetime() }),
+        ),
+        cursor: z.string().nullable(),
+      }),
+    },
+    async ({ env, query: { cursor, limit } }) => {
+      const listings = await env.DIRECTORY.getByName(DIRECTORY).list(cursor, limit + 1)
+      const tenants = listings
+        .slice(0, limit)
+        .map(({ id, name, createdAt }) => ({ id, name, createdAt: toTime(createdAt) }))
+      return { tenants, cursor: listings.length > limit ? tenants[limit - 1].id : null }
+    },
+  ),
+  forTenant(
+    { method: 'get', path: '', summary: 'Shows a tenant', reply: tenantView },
+    ({ record }) => showTenant(record),
+  ),
+  forTenant(
+    {
+      method: 'patch',
+      path: '',
+      summary: 'Changes settings',
+      body: settingsPatch,
+      reply: tenantView,
+    },
+    async (call) => showTenant(await edit(call, { kind: 'settings', patch: call.body })),
+  ),
+  forTenant(
+    { method: 'delete', path: '', summary: 'Removes a tenant, with its log' },
+    async ({ tenant, record, service, host }) => {
+      await tenant.destroy(record.id)
+      service.tenants.update(record.id, undefined, host.clock.now())
+    },
+  ),
+  forTenant(
+    {
+      method: 'post',
+      path: '/tokens/{kind}',
+      summary: 'Replaces the DoH URL or the API token',
+      params: z.object({ kind: z.enum(['doh', 'api']) }),
+      reply: z.union([z.object({ dohPath: z.string() }), z.object({ apiToken: z.string() })]),
+    },
+    async ({ tenant, record, obey, params: { kind } }) => {
+      const token = newToken(record.id)
+      obey(await unwrap(tenant.setToken(kind, hashToken(token))))
+      return kind === 'doh' ? { dohPath: dohPath(token) } : { apiToken: token }
+    },
+  ),
+  forTenant(
+    {
+      method: 'put',
+      path: '/pause',
+      summary: 'Stops all filtering for a while',
+      body: z.strictObject({
+        seconds: z
+          .int()
+          .min(1)
+          .max(7 * 86400),
+      }),
+      reply: z.object({ pausedUntil: z.iso.datetime() }),
+    },
+    async (call) => {
+      const patch = { pausedUntil: toTime(call.host.clock.now() + call.body.seconds * 1000) }
+      await edit(call, { kind: 'settings', patch })
+      return patch
+    },
+  ),
+  forTenant({ method: 'delete', path: '/pause', summary: 'Ends a pause' }, async (call) => {
+    await edit(call, { kind: 'settings', patch: { pausedUntil: null } })
+  }),
+  ...collectionOperations('rules', 'personal rule', hostName, ruleFields),
+  ...collectionOperations('devices', 'device', deviceName, deviceFields),
+  ...collectionOperations('schedules', 'schedule', itemName, scheduleFields),
+]

@@ -1,0 +1,122 @@
+// Finds the one rule that decides a query: by place in the chain, then list, then trigger.
+import type { Question } from '../dns/message.ts'
+import { keyOfName } from './index/keys.ts'
+import { matchAddresses, matchName, matchServerNames } from './match.ts'
+import { type ActiveList, isPassing, type Match, type Policy } from './policy.ts'
+import { matchPersonalRule, matchRebinding, matchSafeSearch } from './protections.ts'
+import { addressesIn, type Step, servicesIn, Truth, type Upstream } from './truth.ts'
+
+export interface Inquiry {
+  readonly question: Question
+  readonly flags: number
+  readonly dnssecOk: boolean
+  readonly client: () => Uint8Array
+  readonly upstream: Upstream
+}
+
+export type Decision = { readonly logged: readonly Match[] } & (
+  | { readonly rewrite: Match; readonly step: Step }
+  /** `pass` is the rule that let it through, if any. */
+  | { readonly rewrite?: undefined; readonly pass?: Match; readonly truth: Truth }
+)
+
+export function evaluate(policy: Policy, inquiry: Inquiry): Promise<Decision> {
+  return new Evaluation(policy, inquiry).run()
+}
+
+class Evaluation {
+  private readonly policy: Policy
+  private readonly inquiry: Inquiry
+  /** Matches in lists that only log. */
+  private readonly logged: Match[] = []
+  private pass?: Match
+  private known?: Truth
+
+  constructor(policy: Policy, inquiry: Inquiry) {
+    this.policy = policy
+    this.inquiry = inquiry
+  }
+
+  async run(): Promise<Decision> {
+    const { logged } = this
+    let step: Step = { name: this.inquiry.question.name, leading: [], data: [] }
+    for (let index = 0; ; index++) {
+      const rewrite = await this.check(keyOfName(step.name), index)
+      if (rewrite) return { rewrite, step, logged }
+      const truth = this.known ?? (await this.truth())
+      step = truth.steps[index + 1] ?? truth.steps[index]
+      if (index + 1 < truth.steps.length) continue
+      const late = await this.checkData(step)
+      return late ? { rewrite: late, step, logged } : { pass: this.pass, truth, logged }
+    }
+  }
+
+  /** A name is resolved only when that could change the winner, so blocked ones mostly are not. */
+  private async truth(): Promise<Truth> {
+    const { question, flags, upstream } = this.inquiry
+    this.known ??= new Truth(question, await upstream.resolve(question, flags), upstream)
+    return this.known
+  }
+
+  /** A list's pass exempts the rest of the chain from lists, and a personal one from rules too. */
+  private async check(key: string, index: number): Promise<Match | undefined> {
+    const personal = this.pass?.source === 'rule' ? undefined : matchPersonalRule(this.policy, key)
+    const match = personal ?? (this.pass ? undefined : await this.fromLists(key, index))
+    if (match && !isPassing(match)) return match
+    this.pass = match ?? this.pass
+    return this.policy.safeSearch ? matchSafeSearch(key) : undefined
+  }
+
+  /** What the last name's records point to. */
+  private async checkData({ name, data }: Step): Promise<Match | undefined> {
+    if (this.pass?.source === 'rule') return undefined
+    const { targets, hints } = servicesIn(data)
+    for (const key of targets.map(keyOfName)) {
+      const match =
+        matchPersonalRule(this.policy, key) ?? (this.pass ? undefined : await this.fromLists(key))
+      if (match && !isPassing(match)) return match
+    }
+    // A public name is not excused by being an alias of a local one.
+    const { question, upstream } = this.inquiry
+    if (
+      !this.policy.rebindingProtection ||
+      (upstream.isLocal(question.name) && upstream.isLocal(name))
+    )
+      return undefined
+    return matchRebinding([...addressesIn(data), ...hints])
+  }
+
+  /** `index` is the name's place in the chain. A service's target has none, and only its name counts. */
+  private async fromLists(key: string, index?: number): Promise<Match | undefined> {
+    const { question, client, dnssecOk } = this.inquiry
+    for (const list of this.policy.lists) {
+      const { triggers } = list.index.header
+      if (!list.breakDnssec && dnssecOk && (await this.truth()).hasDnssecRecords) continue
+      const byClient = index === 0 && triggers[0] === 'client-ip'
+      const byResponse =
+        index !== undefined && triggers.at(-1) !== 'qname' && triggers.at(-1) !== 'client-ip'
+      const match =
+        (byClient ? matchAddresses(list, 'client-ip', [client()], question.type) : undefined) ??
+        matchName(list, key, question.type) ??
+        (byResponse ? await this.fromResponse(list, index) : undefined)
+      if (match && list.override !== 'disabled') return match
+      if (match) this.logged.push(match)
+    }
+    return undefined
+  }
+
+  private async fromResponse(list: ActiveList, index: number): Promise<Match | undefined> {
+    const { type } = this.inquiry.question
+    const { triggers } = list.index.header
+    const truth = await this.truth()
+    const step = truth.steps[index]
+    const names = triggers.includes('nsdname') ? truth.serversOf(step).map(({ name }) => name) : []
+    return (
+      matchAddresses(list, 'ip', addressesIn(step.data), type) ??
+      matchServerNames(list, names, type) ??
+      (triggers.includes('nsip')
+        ? matchAddresses(list, 'nsip', await truth.serverAddressesOf(step), type)
+        : undefined)
+    )
+  }
+}

@@ -1,0 +1,64 @@
+// Applies a policy to a query, after the shared cache, so that tenants share that and nothing else.
+import { Ede, type ExtendedError } from '../dns/edns.ts'
+import { ResolutionError } from '../resolver/failure.ts'
+import { failure, type Outcome } from '../resolver/resolver.ts'
+import { evaluate, type Inquiry } from './evaluate.ts'
+import type { Match, Policy } from './policy.ts'
+import { rewrite } from './rewrite.ts'
+
+/** `logged` matched only in a list that does not act. */
+export const VERDICTS = ['resolved', 'allowed', 'logged', 'rewritten', 'blocked'] as const
+export type Verdict = (typeof VERDICTS)[number]
+
+export interface Filtered {
+  readonly outcome: Outcome
+  readonly verdict: Verdict
+  /** The rule that decided. */
+  readonly match?: Match
+  readonly logged: readonly Match[]
+}
+
+export interface Voice {
+  /** The policy is the operator's, not the client's own choice. */
+  readonly imposed: boolean
+  /** The client has asked for errors as JSON. */
+  readonly structured: boolean
+}
+
+export function describeMatch({ source, list, rule, subject }: Match): string {
+  if (source === 'list') return `list ${list?.name}, rule ${rule}`
+  if (source === 'rule') return `personal rule ${rule}`
+  return source === 'rebinding' ? `rebinding protection, address ${subject}` : 'safe search'
+}
+
+function reasonFor(match: Match, verdict: Verdict, { imposed, structured }: Voice): ExtendedError {
+  const text = `${verdict} by ${describeMatch(match)}`
+  const code = imposed ? Ede.BLOCKED : Ede.FILTERED
+  // Forged Answer may not be sent to a client that asked for structure.
+  if (structured) return { code, text: JSON.stringify({ j: text, l: 'en' }) }
+  return { code: verdict === 'rewritten' ? Ede.FORGED_ANSWER : code, text }
+}
+
+export async function filter(policy: Policy, inquiry: Inquiry, voice: Voice): Promise<Filtered> {
+  const decision = await evaluate(policy, inquiry)
+  const { logged } = decision
+  if (!decision.rewrite) {
+    const verdict = decision.pass ? 'allowed' : logged.length ? 'logged' : 'resolved'
+    return { outcome: decision.truth.outcome, verdict, match: decision.pass, logged }
+  }
+  const match = decision.rewrite
+  const verdict = match.action === 'data' ? 'rewritten' : 'blocked'
+  try {
+    const outcome = await rewrite(
+      match,
+      decision.step,
+      policy,
+      inquiry,
+      reasonFor(match, verdict, voice),
+    )
+    return { outcome, verdict, match, logged }
+  } catch (error) {
+    if (!(error instanceof ResolutionError)) throw error
+    return { outcome: failure(error.extendedError), verdict, match, logged }
+  }
+}

@@ -1,0 +1,61 @@
+// What applies to one query: a tenant's configuration, narrowed to one device and one moment.
+import type { Name } from '../dns/name.ts'
+import type { ListIndex } from './index/list-index.ts'
+import type { Action, Rule, Trigger } from './rule.ts'
+
+/** RPZ's ways to replace the actions of a whole list. `disabled` only logs. */
+export const OVERRIDES = [
+  'given',
+  'nxdomain',
+  'nodata',
+  'passthru',
+  'drop',
+  'tcp-only',
+  'cname',
+  'disabled',
+  'local-data-or-passthru',
+  'local-data-or-disabled',
+] as const
+
+export interface ActiveList {
+  readonly name: string
+  readonly index: ListIndex
+  readonly override: (typeof OVERRIDES)[number]
+  /** The target of the `cname` override. */
+  readonly cname?: Name
+  /** False spares signed answers for clients that set DO. */
+  readonly breakDnssec: boolean
+}
+
+export interface PersonalRule {
+  readonly action: 'allow' | 'deny'
+  readonly scope: 'subtree' | 'exact'
+}
+
+export interface Policy {
+  readonly lists: readonly ActiveList[]
+  /** By key. */
+  readonly rules: ReadonlyMap<string, PersonalRule>
+  /** The addresses that a blocked name gets. Absent for NXDOMAIN. */
+  readonly blockAddresses?: readonly Uint8Array[]
+  readonly safeSearch: boolean
+  readonly rebindingProtection: boolean
+}
+
+export interface Match {
+  readonly source: 'list' | 'rule' | 'safe-search' | 'rebinding'
+  readonly list?: ActiveList
+  readonly trigger: Trigger
+  /** The rule, in the manner of its list. */
+  readonly rule: string
+  /** The name or address that set it off. */
+  readonly subject: string
+  readonly action: Action
+  readonly ttl?: number
+  readonly data?: readonly NonNullable<Rule['data']>[]
+}
+
+/** Over DoH, TCP-ONLY changes nothing, though it still wins as a match. */
+export function isPassing({ action }: Match): boolean {
+  return action === 'passthru' || action === 'tcp-only'
+}

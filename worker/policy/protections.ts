@@ -1,0 +1,63 @@
+// The checks that need no list: personal rules, safe search and rebinding protection.
+import { addressToText, inRanges } from '../dns/address.ts'
+import { Name } from '../dns/name.ts'
+import { keyToText } from './index/keys.ts'
+import { cnameTo } from './match.ts'
+import type { Match, Policy } from './policy.ts'
+
+/** The closest rule wins. */
+export function matchPersonalRule({ rules }: Policy, key: string): Match | undefined {
+  for (let at = 0; rules.size && at < key.length; at = key.indexOf('.', at) + 1) {
+    const rule = rules.get(key.slice(at))
+    if (!rule || (at && rule.scope === 'exact')) continue
+    const action = rule.action === 'allow' ? 'passthru' : 'block'
+    return {
+      source: 'rule',
+      trigger: 'qname',
+      rule: keyToText(key.slice(at)),
+      subject: keyToText(key),
+      action,
+    }
+  }
+  return undefined
+}
+
+/** The names that each service documents for enforcing safe search on a network. */
+const SAFE_SEARCH: readonly (readonly [RegExp, string])[] = [
+  [/^(www\.)?google\.(com|cat|(com?\.)?[a-z]{2})\.$/, 'forcesafesearch.google.com'],
+  [
+    /^((www|m)\.youtube|youtubei?\.googleapis|www\.youtube-nocookie)\.com\.$/,
+    'restrict.youtube.com',
+  ],
+  [/^(www|edgeservices)\.bing\.com\.$/, 'strict.bing.com'],
+  [/^((www|start)\.)?duckduckgo\.com\.$/, 'safe.duckduckgo.com'],
+  [/^search\.brave\.com\.$/, 'forcesafe.search.brave.com'],
+  [/^www\.ecosia\.org\.$/, 'strict-safe-search.ecosia.org'],
+  [/^(www\.)?(yandex\.(com|(com\.)?[a-z]{2})|ya\.ru)\.$/, 'familysearch.yandex.ru'],
+  [/^pixabay\.com\.$/, 'safesearch.pixabay.com'],
+]
+
+export function matchSafeSearch(key: string): Match | undefined {
+  const rule = SAFE_SEARCH.find(([names]) => names.test(key))?.[1]
+  if (!rule) return undefined
+  return {
+    source: 'safe-search',
+    trigger: 'qname',
+    rule,
+    subject: keyToText(key),
+    action: 'data',
+    data: cnameTo(Name.parse(rule)),
+  }
+}
+
+const isInternal = inRanges(
+  `0.0.0.0/8 10.0.0.0/8 100.64.0.0/10 127.0.0.0/8 169.254.0.0/16 172.16.0.0/12 192.168.0.0/16
+   ::/96 ::ffff:0:0/96 fc00::/7 fe80::/9`.split(/\s+/),
+)
+
+export function matchRebinding(addresses: readonly Uint8Array[]): Match | undefined {
+  const subject = addresses.map(addressToText).find(isInternal)
+  return subject
+    ? { source: 'rebinding', trigger: 'ip', rule: 'private addresses', subject, action: 'block' }
+    : undefined
+}

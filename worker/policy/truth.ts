@@ -1,0 +1,159 @@
+// The unfiltered outcome of a query, in the terms that triggers ask about.
+import { parseAddress } from '../dns/address.ts'
+import { Flag, Type } from '../dns/codes.ts'
+import { WireError } from '../dns/errors.ts'
+import { decodeMessage, type Question, type ResourceRecord } from '../dns/message.ts'
+import type { Name } from '../dns/name.ts'
+import { targetOf } from '../dns/rdata.ts'
+import { Reader } from '../dns/reader.ts'
+import { isDenial } from '../dns/rrset.ts'
+import type { Answer } from '../resolver/cache/answer.ts'
+import type { NameServer } from '../resolver/delegation/cut.ts'
+import type { Clock } from '../resolver/host.ts'
+import type { Outcome } from '../resolver/resolver.ts'
+import { LATE, within } from '../resolver/timing.ts'
+
+const MAX_GLUELESS_SERVERS = 13
+/** A server whose name does not resolve by then has no address to match. */
+const ADDRESS_MS = 1500
+const HINT_BYTES: Readonly<Record<number, number | undefined>> = { 4: 4, 6: 16 }
+
+/** The shared resolver, as one request sees it. */
+export interface Upstream {
+  readonly clock: Clock
+  resolve(question: Question, flags: number): Outcome | Promise<Outcome>
+  /** The cached CNAME link at a name. */
+  aliasAt(name: Name): Answer | undefined
+  /** Whether the operator has configured the name's zone, or it is a special-use name. */
+  isLocal(name: Name): boolean
+}
+
+/** A name in the alias chain, the question's first. */
+export interface Step {
+  readonly name: Name
+  /** The CNAME and DNAME records that lead to it, with the TTLs that are left. */
+  readonly leading: readonly ResourceRecord[]
+  /** Only the last has any. */
+  readonly data: readonly ResourceRecord[]
+}
+
+function stepsOf({ name: first, type }: Question, records: readonly ResourceRecord[]): Step[] {
+  const follows = type !== Type.ANY && type !== Type.CNAME && type !== Type.DNAME
+  const steps: Step[] = []
+  for (let name = first, start = 0; ; ) {
+    const at = follows
+      ? records.findIndex((r, i) => i >= start && r.type === Type.CNAME && r.name.equals(name))
+      : -1
+    steps.push({ name, leading: records.slice(0, start), data: at < 0 ? records.slice(start) : [] })
+    if (at < 0) return steps
+    name = targetOf(records[at].rdata)
+    start = at + 1
+  }
+}
+
+export function addressesIn(records: readonly ResourceRecord[]): Uint8Array[] {
+  return records
+    .filter(({ type }) => type === Type.A || type === Type.AAAA)
+    .map(({ rdata }) => rdata)
+}
+
+/** Where SVCB and HTTPS records send a client. */
+export function servicesIn(records: readonly ResourceRecord[]): {
+  targets: Name[]
+  hints: Uint8Array[]
+} {
+  const services = { targets: [] as Name[], hints: [] as Uint8Array[] }
+  for (const { type, rdata } of records) {
+    if (type !== Type.SVCB && type !== Type.HTTPS) continue
+    try {
+      const reader = new Reader(rdata)
+      reader.u16()
+      const target = reader.name()
+      if (target.labelCount) services.targets.push(target)
+      while (reader.remaining) {
+        const [size, value] = [HINT_BYTES[reader.u16()], reader.fence(reader.u16())]
+        while (size && value.remaining) services.hints.push(value.bytes(size))
+      }
+    } catch (error) {
+      // A client cannot use what follows a fault either.
+      if (!(error instanceof WireError)) throw error
+    }
+  }
+  return services
+}
+
+export class Truth {
+  readonly outcome: Outcome
+  readonly steps: readonly Step[]
+  private readonly upstream: Upstream
+  private readonly found = new Map<string, Uint8Array[]>()
+
+  constructor(question: Question, outcome: Outcome, upstream: Upstream) {
+    this.outcome = outcome
+    this.upstream = upstream
+    const answers = outcome.answer ? [outcome.answer] : this.aliasesFrom(question.name)
+    this.steps = stepsOf(
+      question,
+      answers.flatMap((answer) => this.recordsOf(answer)),
+    )
+  }
+
+  get hasDnssecRecords(): boolean {
+    if (!this.outcome.answer) return false
+    const { answer, authority } = decodeMessage(this.outcome.answer.wire)
+    return [...answer, ...authority].some(
+      (record) => record.type === Type.RRSIG || isDenial(record),
+    )
+  }
+
+  /** The parents' side of each cut that the name's answer came through, as it was then. */
+  serversOf({ name }: Step): NameServer[] {
+    return (this.outcome.answer?.via ?? [])
+      .filter(({ zone }) => name.isWithin(zone))
+      .flatMap(({ servers }) => servers)
+  }
+
+  /** Every server without glue is looked up, whichever of them happened to be asked. */
+  async serverAddressesOf(step: Step): Promise<Uint8Array[]> {
+    const servers = this.serversOf(step)
+    const addresses = servers.flatMap((server) => server.addresses.map(parseAddress))
+    for (const { name } of servers
+      .filter((server) => !server.addresses.length)
+      .slice(0, MAX_GLUELESS_SERVERS)) {
+      const found = this.found.get(name.key) ?? (await this.lookUp(name))
+      this.found.set(name.key, found)
+      addresses.push(...found)
+    }
+    return addresses
+  }
+
+  private async lookUp(name: Name): Promise<Uint8Array[]> {
+    const addresses: Uint8Array[] = []
+    for (const type of [Type.A, Type.AAAA]) {
+      const asked = this.upstream.resolve({ name, type }, Flag.RD | Flag.CD)
+      const outcome =
+        asked instanceof Promise ? await within(this.upstream.clock, ADDRESS_MS, asked) : asked
+      if (outcome === LATE || !outcome.answer) break
+      addresses.push(...addressesIn(this.recordsOf(outcome.answer)))
+    }
+    return addresses
+  }
+
+  /** A chain whose end cannot be resolved still has links that a rule may name. */
+  private aliasesFrom(first: Name): Answer[] {
+    const links: Answer[] = []
+    for (let link = this.upstream.aliasAt(first); link && !links.includes(link); ) {
+      const cname = this.recordsOf(link).findLast(({ type }) => type === Type.CNAME)
+      if (!cname || links.push(link) > 11) break
+      link = this.upstream.aliasAt(targetOf(cname.rdata))
+    }
+    return links
+  }
+
+  private recordsOf(answer: Answer): ResourceRecord[] {
+    const age = answer.age(this.upstream.clock.now())
+    return decodeMessage(answer.wire)
+      .answer.filter(({ type }) => type !== Type.RRSIG)
+      .map((record) => ({ ...record, ttl: Math.max(0, record.ttl - age) }))
+  }
+}

@@ -1,0 +1,36 @@
+import type { Host } from './host.ts'
+import type { Job } from './job.ts'
+
+/**
+ * One client's request. Policy may make several lookups for it, and the platform's limits are on
+ * the request, so they share one budget and one set of connections.
+ */
+export class Visit {
+  readonly host: Host
+  private job?: Job
+  /** The request itself, and each lookup that is under way. */
+  private holders = 1
+
+  constructor(host: Host) {
+    this.host = host
+  }
+
+  /** Whether some of the budget may be gone. */
+  get hasBegun(): boolean {
+    return this.job !== undefined
+  }
+
+  hold(create: () => Job): Job {
+    this.holders++
+    this.job ??= create()
+    return this.job
+  }
+
+  /** Once for each `hold`, and once when the response is ready. */
+  release(): void {
+    if (--this.holders || !this.job) return
+    this.job.connections.close()
+    this.host.waitUntil(this.job.storage.flush())
+    this.job = undefined
+  }
+}

@@ -1,0 +1,206 @@
+// A tenant's configuration: what the API takes, what is stored, and what is exported.
+import * as z from 'zod'
+import { fromBase64 } from '../dns/encodings.ts'
+import { Name } from '../dns/name.ts'
+import { keyToText } from '../policy/index/keys.ts'
+import { parseHostName } from '../policy/lists/names.ts'
+import { OVERRIDES } from '../policy/policy.ts'
+import { FORMATS } from '../policy/rule.ts'
+import { DAYS, minuteOfWeek } from '../policy/schedule.ts'
+import { parsedBy } from '../resolver/cache/stored-values.ts'
+import { parseListUrl, parseServer } from './sources/addresses.ts'
+import { TSIG_ALGORITHMS } from './sources/tsig.ts'
+
+/** Text that `parse` accepts, kept as `normalise` spells it. */
+function checked<T>(
+  parse: (text: string) => T,
+  normalise?: (value: T) => string,
+  most = 2000,
+): z.ZodType<string, string> {
+  const spelled = (text: string): string => {
+    const value = parse(text)
+    return normalise ? normalise(value) : text
+  }
+  return z.string().trim().max(most).pipe(parsedBy(spelled)).pipe(z.string())
+}
+
+const label = z
+  .string()
+  .trim()
+  .min(1)
+  .max(64)
+  .regex(/^\P{Cc}*$/u, 'it may not hold control characters')
+  .normalize()
+export const itemName = z
+  .string()
+  .regex(/^\w[\w.-]{0,62}$/, 'expected up to 63 letters, digits, "_", "." or "-"')
+export const deviceName = label
+export const hostName = checked((text) => parseHostName(text.replace(/^\*\./, '')), keyToText)
+const domainName = checked(
+  (text) => Name.parse(text),
+  (name) => name.toString().toLowerCase(),
+)
+const timeOfDay = z.string().regex(/^(([01]\d|2[0-3]):[0-5]\d|24:00)$/, 'expected HH:MM')
+const refreshSeconds = z
+  .int()
+  .min(300)
+  .max(30 * 86400)
+
+export const scheduleFields = z.strictObject({
+  windows: z
+    .array(
+      z.strictObject({ days: z.array(z.enum(DAYS)).min(1).max(7), from: timeOfDay, to: timeOfDay }),
+    )
+    .min(1)
+    .max(28),
+})
+
+export const ruleFields = z.strictObject({
+  action: z.enum(['allow', 'deny']),
+  scope: z.enum(['subtree', 'exact']).default('subtree'),
+  schedule: itemName.nullable().default(null).describe('It applies only within this schedule'),
+})
+
+export const deviceFields = z.strictObject({
+  lists: z.array(itemName).max(32).describe('Its own lists, in order'),
+  inherit: z.boolean().default(true).describe("The tenant's usual lists follow its own"),
+})
+
+export const parsingFields = z.strictObject({
+  format: z.enum(FORMATS).optional().describe('Detected when absent'),
+  scope: z.enum(['subtree', 'exact']).default('subtree').describe('What a bare domain covers'),
+  charset: checked(
+    (text) => new TextDecoder(text),
+    ({ encoding }) => encoding,
+  )
+    .optional()
+    .describe('For lines that are not UTF-8'),
+})
+
+const urlSource = parsingFields.extend({
+  kind: z.literal('url'),
+  url: checked(parseListUrl, ({ href }) => href),
+  refreshSeconds: refreshSeconds.default(86400),
+})
+
+const transferSource = z.strictObject({
+  kind: z.literal('transfer'),
+  server: checked(parseServer).describe('An address or a host name, with an optional port'),
+  zone: domainName,
+  tsig: z
+    .strictObject({
+      name: domainName,
+      algorithm: z.enum(TSIG_ALGORITHMS).default('hmac-sha256'),
+      secret: checked(fromBase64).pipe(z.string().min(2)),
+    })
+    .optional(),
+  refreshSeconds: refreshSeconds.default(3600),
+})
+
+export const remoteSource = z.discriminatedUnion('kind', [urlSource, transferSource])
+const source = z.discriminatedUnion('kind', [
+  parsingFields.extend({ kind: z.literal('upload') }),
+  urlSource,
+  transferSource,
+])
+
+const LIST_OPTIONS = {
+  enabled: z.boolean(),
+  deviceOnly: z.boolean().describe('It applies only to devices that name it'),
+  schedule: itemName.nullable().describe('It applies only within this schedule'),
+  override: z.enum(OVERRIDES).describe('Replaces the action of every rule; "disabled" only logs'),
+  cname: domainName.nullable().describe('The target of the "cname" override'),
+  breakDnssec: z.boolean().describe('false spares signed answers for clients that set DO'),
+}
+export const LIST_DEFAULTS = {
+  enabled: true,
+  deviceOnly: false,
+  schedule: null,
+  override: 'given',
+  cname: null,
+  breakDnssec: true,
+} as const
+export const listPatch = z.strictObject(LIST_OPTIONS).partial()
+export const listSchema = z.strictObject({ name: itemName, ...LIST_OPTIONS, source })
+
+const SETTINGS = {
+  name: label,
+  blockMode: z.discriminatedUnion('kind', [
+    z.strictObject({ kind: z.enum(['nxdomain', 'null']) }),
+    z.strictObject({
+      kind: z.literal('address'),
+      addresses: z
+        .array(z.union([z.ipv4(), z.ipv6()]))
+        .min(1)
+        .max(8),
+    }),
+  ]),
+  safeSearch: z.boolean(),
+  rebindingProtection: z.boolean(),
+  timeZone: checked((text) => minuteOfWeek(0, text)),
+  pausedUntil: z.iso.datetime().nullable(),
+  log: z.strictObject({
+    enabled: z.boolean(),
+    retentionDays: z.int().min(1).max(90).default(7),
+    clientAddresses: z.boolean().default(false),
+  }),
+}
+export const settingsPatch = z.strictObject(SETTINGS).partial()
+
+export const configFields = z.strictObject({
+  ...SETTINGS,
+  lists: z.array(listSchema).max(32),
+  rules: z.array(ruleFields.extend({ name: hostName })).max(2000),
+  devices: z.array(deviceFields.extend({ name: deviceName })).max(200),
+  schedules: z.array(scheduleFields.extend({ name: itemName })).max(32),
+})
+
+export type Config = z.output<typeof configFields>
+export type ListConfig = Config['lists'][number]
+export type Source = ListConfig['source']
+export type RemoteSource = z.output<typeof remoteSource>
+export const COLLECTIONS = ['lists', 'rules', 'devices', 'schedules'] as const
+export type Collection = (typeof COLLECTIONS)[number]
+
+export function defaultConfig(name: string): Config {
+  return {
+    name,
+    blockMode: { kind: 'nxdomain' },
+    safeSearch: false,
+    rebindingProtection: false,
+    timeZone: 'UTC',
+    pausedUntil: null,
+    log: { enabled: false, retentionDays: 7, clientAddresses: false },
+    lists: [],
+    rules: [],
+    devices: [],
+    schedules: [],
+  }
+}
+
+/** Names of lists, devices and schedules are compared without case. */
+export function isNamed(name: string): (item: { readonly name: string }) => boolean {
+  const wanted = name.toLowerCase()
+  return (item) => item.name.toLowerCase() === wanted
+}
+
+/** What is wrong between the parts of a configuration, if anything. */
+export function inconsistency(config: Config): string | undefined {
+  for (const collection of COLLECTIONS) {
+    const groups = Map.groupBy(config[collection] as { name: string }[], ({ name }) =>
+      name.toLowerCase(),
+    )
+    for (const [name, items] of groups)
+      if (items.length > 1) return `${collection} has ${name} twice`
+  }
+  for (const { name, schedule } of [...config.lists, ...config.rules]) {
+    if (schedule && !config.schedules.some(isNamed(schedule)))
+      return `${name} needs the schedule ${schedule}`
+  }
+  for (const { name, lists } of config.devices) {
+    const missing = lists.find((list) => !config.lists.some(isNamed(list)))
+    if (missing) return `the device ${name} needs the list ${missing}`
+  }
+  const aimless = config.lists.find(({ override, cname }) => override === 'cname' && !cname)
+  return aimless && `${aimless.name} needs a cname for its override`
+}

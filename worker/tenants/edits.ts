@@ -1,0 +1,69 @@
+// Changes to a configuration. They are applied inside the tenant's object, so that none is lost.
+import {
+  type Collection,
+  type Config,
+  configFields,
+  inconsistency,
+  isNamed,
+  type ListConfig,
+} from './config.ts'
+import { parseOrRefuse, Refusal } from './refusal.ts'
+
+export type Edit =
+  | { readonly kind: 'settings'; readonly patch: Partial<Omit<Config, Collection>> }
+  | {
+      readonly kind: 'put'
+      readonly collection: Collection
+      readonly item: Config[Collection][number]
+    }
+  | { readonly kind: 'remove'; readonly collection: Collection; readonly name: string }
+  | { readonly kind: 'list'; readonly name: string; readonly patch: Partial<ListConfig> }
+  | { readonly kind: 'order'; readonly names: readonly string[] }
+
+export function findItem<T extends { readonly name: string }>(
+  items: readonly T[],
+  name: string,
+): T {
+  const item = items.find(isNamed(name))
+  if (!item) throw new Refusal(404, `there is no ${name}`)
+  return item
+}
+
+/** In the place of its namesake, or else at the end. */
+export function withItem<T extends { readonly name: string }>(items: readonly T[], item: T): T[] {
+  const at = items.findIndex(isNamed(item.name))
+  return at < 0 ? [...items, item] : items.with(at, item)
+}
+
+function changes(config: Config, edit: Edit): object {
+  switch (edit.kind) {
+    case 'settings':
+      return edit.patch
+    case 'put':
+      return { [edit.collection]: withItem<typeof edit.item>(config[edit.collection], edit.item) }
+    case 'remove': {
+      const items: readonly Config[Collection][number][] = config[edit.collection]
+      const gone = findItem(items, edit.name)
+      return { [edit.collection]: items.filter((item) => item !== gone) }
+    }
+    case 'list':
+      return {
+        lists: withItem(config.lists, { ...findItem(config.lists, edit.name), ...edit.patch }),
+      }
+    case 'order': {
+      const lists = edit.names.map((name) => findItem(config.lists, name))
+      if (lists.length !== config.lists.length) throw new Refusal(409, 'name every list once')
+      return { lists }
+    }
+  }
+}
+
+export function checkConfig(config: Config): Config {
+  const fault = inconsistency(config)
+  if (fault) throw new Refusal(409, fault)
+  return config
+}
+
+export function applyEdit(config: Config, edit: Edit): Config {
+  return checkConfig(parseOrRefuse(configFields, { ...config, ...changes(config, edit) }))
+}

@@ -1,0 +1,66 @@
+import type { Env } from '../platform/runtime.ts'
+import type { Host } from '../resolver/host.ts'
+import { sleep } from '../resolver/timing.ts'
+import type { LogEntry } from './log.ts'
+
+const BATCH_MS = 5000
+const BATCH_ENTRIES = 1000
+/** With those on their way to an object. Past it entries are dropped: a log must not stop queries. */
+const MAX_HELD = { inAll: 20_000, perTenant: 5000 }
+
+interface Batch {
+  readonly entries: LogEntry[]
+  readonly dueAt: number
+}
+
+/** Gathers each tenant's entries, and sends them to its log after the responses have gone. */
+export class LogBuffer {
+  private readonly batches = new Map<string, Batch>()
+  /** Each is forgotten after a while, since the request that sends it may be cancelled. */
+  private readonly sending = new Set<Batch & { readonly id: string }>()
+  private gathered = 0
+
+  add(id: string, entry: LogEntry, env: Env, host: Host): void {
+    if (this.isFull(id, entry.time)) return
+    let batch = this.batches.get(id)
+    if (!batch) {
+      const begun: Batch = { entries: [], dueAt: entry.time + BATCH_MS }
+      batch = begun
+      this.batches.set(id, begun)
+      host.waitUntil(
+        sleep(host.clock, BATCH_MS).then(() =>
+          this.batches.get(id) === begun ? this.flush(id, env, host) : undefined,
+        ),
+      )
+    }
+    this.gathered++
+    if (batch.entries.push(entry) >= BATCH_ENTRIES || entry.time > batch.dueAt)
+      host.waitUntil(this.flush(id, env, host))
+  }
+
+  async flush(id: string, env: Env, host: Host): Promise<void> {
+    const batch = this.batches.get(id)
+    if (!batch) return
+    this.batches.delete(id)
+    this.gathered -= batch.entries.length
+    const sent = { ...batch, id }
+    this.sending.add(sent)
+    try {
+      await env.QUERY_LOGS.getByName(id).append(batch.entries)
+    } catch (error) {
+      host.report('log write failed', error)
+    } finally {
+      this.sending.delete(sent)
+    }
+  }
+
+  private isFull(id: string, now: number): boolean {
+    let [inAll, ofTenant] = [this.gathered, 0]
+    for (const batch of this.sending) {
+      if (now > batch.dueAt + 30_000) this.sending.delete(batch)
+      inAll += batch.entries.length
+      if (batch.id === id) ofTenant += batch.entries.length
+    }
+    return inAll >= MAX_HELD.inAll || ofTenant >= MAX_HELD.perTenant
+  }
+}

@@ -1,0 +1,203 @@
+// The one writer of a tenant's record. A list's content is stored first, and then a single write
+// points the record at it, so that a list is replaced whole or not at all.
+import type { Env, Runtime } from '../platform/runtime.ts'
+import type { Skipped } from '../policy/lists/compile.ts'
+import { readSettings } from '../settings/settings.ts'
+import { type Config, isNamed, LIST_DEFAULTS, type ListConfig, type Source } from './config.ts'
+import { applyEdit, checkConfig, type Edit, findItem, withItem } from './edits.ts'
+import { ListLoader, type Loaded } from './list-loader.ts'
+import { type ListContent, nextRefreshAt, TENANT_FORMAT, type TenantRecord } from './record.ts'
+import { Refusal, returned } from './refusal.ts'
+import { outboundFor } from './sources/addresses.ts'
+import type { Chunks } from './sources/streams.ts'
+
+const KEY = 'tenant'
+const skippedKey = (list: string): string => `skipped/${list.toLowerCase()}`
+/** For a tenant's compiled lists, which an isolate must hold all at once, and again for their files. */
+const MAX_TENANT_BYTES = 32 << 20
+
+export interface ListResult {
+  readonly record: TenantRecord
+  readonly skipped: readonly Skipped[]
+}
+
+const isSame = (a: unknown, b: unknown): boolean => JSON.stringify(a) === JSON.stringify(b)
+
+export class Owner {
+  private readonly storage: DurableObjectStorage
+  private readonly env: Env
+  private readonly runtime: Runtime
+
+  constructor(storage: DurableObjectStorage, env: Env, runtime: Runtime) {
+    this.storage = storage
+    this.env = env
+    this.runtime = runtime
+  }
+
+  find(): TenantRecord | undefined {
+    return this.storage.kv.get<TenantRecord>(KEY)
+  }
+
+  get record(): TenantRecord {
+    const record = this.find()
+    if (!record) throw new Refusal(404, 'there is no such tenant')
+    return record
+  }
+
+  create(
+    id: string,
+    config: Config,
+    tokenHashes: TenantRecord['tokenHashes'],
+  ): Promise<TenantRecord> {
+    const createdAt = this.runtime.clock.now()
+    return this.save({
+      format: TENANT_FORMAT,
+      id,
+      version: 0,
+      createdAt,
+      tokenHashes,
+      config,
+      contents: [],
+    })
+  }
+
+  edit(edit: Edit): Promise<TenantRecord> {
+    const { record } = this
+    return this.save({ ...record, config: applyEdit(record.config, edit) })
+  }
+
+  setToken(kind: 'doh' | 'api', hash: string): Promise<TenantRecord> {
+    const { record } = this
+    return this.save({ ...record, tokenHashes: { ...record.tokenHashes, [kind]: hash } })
+  }
+
+  list(name: string): ListResult {
+    findItem(this.record.config.lists, name)
+    return { record: this.record, skipped: this.storage.kv.get<Skipped[]>(skippedKey(name)) ?? [] }
+  }
+
+  /** Makes the list, or gives it another source and keeps its place and options. */
+  async setList(
+    name: string,
+    source: Source,
+    upload: Chunks | Iterable<Uint8Array> = [],
+  ): Promise<ListResult> {
+    const configured = ({ config }: TenantRecord): Config => {
+      const item = { ...LIST_DEFAULTS, name, ...config.lists.find(isNamed(name)), source }
+      return applyEdit(config, { kind: 'put', collection: 'lists', item })
+    }
+    // Before the work, so that one list too many is refused at once, and after, since time has passed.
+    configured(this.record)
+    const loaded = await this.load(source, upload)
+    await this.save({ ...this.record, config: configured(this.record) }, new Map([[name, loaded]]))
+    return this.list(name)
+  }
+
+  /** A failure is noted on the list, which keeps its last good version, and then thrown. */
+  async refresh(name: string): Promise<ListResult> {
+    const { source } = findItem(this.record.config.lists, name)
+    if (source.kind === 'upload')
+      throw new Refusal(409, `${name} was uploaded, and has no source to refresh from`)
+    const previous = findItem(this.record.contents, name)
+    const isOvertaken = (): boolean =>
+      !isSame(this.record.config.lists.find(isNamed(name))?.source, source) ||
+      this.record.contents.find(isNamed(name))?.updatedAt !== previous.updatedAt
+    const note = async (failures: number, error?: string): Promise<void> => {
+      const content = { ...previous, checkedAt: this.runtime.clock.now(), failures, error }
+      if (!isOvertaken())
+        await this.save({ ...this.record, contents: withItem(this.record.contents, content) })
+    }
+    try {
+      const loaded = await this.loader().fetch(source, previous)
+      if (!loaded) await note(0)
+      else if (!isOvertaken()) await this.save(this.record, new Map([[name, loaded]]))
+    } catch (error) {
+      await note(previous.failures + 1, (error as Error).message)
+      throw error
+    }
+    return this.list(name)
+  }
+
+  /** All of it or nothing. A list with no file in `files` keeps the content that it has. */
+  async replace(config: Config, files: ReadonlyMap<string, Uint8Array>): Promise<TenantRecord> {
+    checkConfig(config)
+    const loaded = new Map<string, Loaded>()
+    for (const { name, source } of config.lists) {
+      const file = files.get(name)
+      if (!file && isSame(this.record.config.lists.find(isNamed(name))?.source, source)) continue
+      if (!file && source.kind === 'upload')
+        throw new Refusal(422, `${name}: give its content, or upload it first`)
+      const result = await returned(() => this.load(source, file ? [file] : []))
+      if (!('value' in result)) throw new Refusal(result.status, `${name}: ${result.message}`)
+      loaded.set(name, result.value)
+    }
+    return await this.save({ ...this.record, config }, loaded)
+  }
+
+  /** One list at a time: saving it sets the alarm for the next. */
+  async refreshDue(): Promise<void> {
+    const record = this.find()
+    const [due] = record ? dueLists(record) : []
+    if (!due) return
+    if (due.at > this.runtime.clock.now()) return await this.storage.setAlarm(due.at)
+    // Should the object be reset half way, the list is not forgotten.
+    await this.storage.setAlarm(this.runtime.clock.now() + 300_000)
+    await returned(() => this.refresh(due.list.name))
+  }
+
+  private loader(): ListLoader {
+    const { selfHosted, resolver } = readSettings(this.env)
+    const outbound = outboundFor(this.runtime, this.env, resolver.allowPrivateServers)
+    return new ListLoader(this.env, outbound, this.record.id, !selfHosted)
+  }
+
+  private async load(source: Source, upload: Chunks | Iterable<Uint8Array>): Promise<Loaded> {
+    // With no earlier version, a source cannot be unchanged.
+    return source.kind === 'upload'
+      ? await this.loader().upload(upload, source)
+      : ((await this.loader().fetch(source)) as Loaded)
+  }
+
+  /** Nothing is awaited between the caller's reading of the record and this write. */
+  private async save(
+    changed: TenantRecord,
+    loaded: ReadonlyMap<string, Loaded> = new Map(),
+  ): Promise<TenantRecord> {
+    const before = this.find()
+    const contents = changed.config.lists.map(({ name }): ListContent => {
+      const [, fresh] = [...loaded].find(([list]) => isNamed(name)({ name: list })) ?? []
+      return { ...(fresh?.content ?? findItem(changed.contents, name)), name }
+    })
+    for (const part of ['index', 'text'] as const) {
+      if (
+        contents.reduce((bytes, content) => bytes + (content[part]?.bytes ?? 0), 0) <=
+        MAX_TENANT_BYTES
+      )
+        continue
+      throw new Refusal(
+        413,
+        `a tenant's lists may take 32 MiB ${part === 'index' ? 'compiled' : 'as gzip files'}`,
+      )
+    }
+    const record = { ...changed, contents, version: changed.version + 1 }
+    this.storage.transactionSync(() => {
+      this.storage.kv.put(KEY, record)
+      for (const [name, { skipped }] of loaded) this.storage.kv.put(skippedKey(name), skipped)
+      for (const { name } of before?.contents ?? [])
+        if (!contents.some(isNamed(name))) this.storage.kv.delete(skippedKey(name))
+    })
+    const [due] = dueLists(record)
+    if (due) await this.storage.setAlarm(due.at)
+    return record
+  }
+}
+
+/** The soonest first. */
+function dueLists({ config, contents }: TenantRecord): { list: ListConfig; at: number }[] {
+  return config.lists
+    .flatMap((list) => {
+      const at = nextRefreshAt(list, findItem(contents, list.name))
+      return at === undefined ? [] : [{ list, at }]
+    })
+    .sort((a, b) => a.at - b.at)
+}

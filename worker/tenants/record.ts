@@ -1,0 +1,54 @@
+// A tenant as its Durable Object stores it: see docs/storage.md.
+import type { CompiledList } from '../policy/lists/compile.ts'
+import type { Config } from './config.ts'
+
+export const TENANT_FORMAT = 1
+
+/** Stored once under its SHA-256, whoever uses it. */
+export interface BlobRef {
+  readonly hash: string
+  readonly bytes: number
+}
+
+/** What a source needs in order to say whether it has changed. */
+export interface Validators {
+  readonly etag?: string
+  readonly lastModified?: string
+  readonly serial?: number
+}
+
+/** The last good version of a list, and how its refreshes have gone since. */
+export interface ListContent extends Omit<CompiledList, 'index' | 'skipped'>, Validators {
+  readonly name: string
+  readonly index: BlobRef
+  /** The file in gzip, for exports and for applying IXFR. A list by URL has none. */
+  readonly text?: BlobRef
+  readonly updatedAt: number
+  readonly checkedAt: number
+  readonly failures: number
+  readonly error?: string
+}
+
+export interface TenantRecord {
+  readonly format: typeof TENANT_FORMAT
+  readonly id: string
+  /** Goes up with every change. */
+  readonly version: number
+  readonly createdAt: number
+  readonly tokenHashes: { readonly doh: string; readonly api: string }
+  readonly config: Config
+  /** One for each of the lists in `config`. */
+  readonly contents: readonly ListContent[]
+}
+
+const FIRST_RETRY_SECONDS = 300
+
+/** Undefined for an upload. A failure is retried after five minutes, doubling up to the interval. */
+export function nextRefreshAt(
+  { source }: Config['lists'][number],
+  { checkedAt, failures }: ListContent,
+): number | undefined {
+  if (source.kind === 'upload') return undefined
+  const retry = failures ? FIRST_RETRY_SECONDS * 2 ** (failures - 1) : Infinity
+  return checkedAt + Math.min(source.refreshSeconds, retry) * 1000
+}

@@ -1,0 +1,59 @@
+// Where tenants may send the Worker for their lists.
+import { isAddress, isPublic } from '../../dns/address.ts'
+import { TextError } from '../../dns/errors.ts'
+import type { Env, Runtime } from '../../platform/runtime.ts'
+import {
+  DNS_PORT,
+  parseHttpsEndpoint,
+  type StreamEndpoint,
+  splitPort,
+  tcpEndpoint,
+} from '../../resolver/transport/endpoint.ts'
+import { Refusal } from '../refusal.ts'
+
+export function parseListUrl(text: string): URL {
+  return new URL(parseHttpsEndpoint(text).url)
+}
+
+export function parseServer(text: string): StreamEndpoint {
+  const [host, port] = splitPort(text, DNS_PORT)
+  if (isAddress(host) || /^([\w-]+\.)*[a-z][\w-]*\.?$/i.test(host)) return tcpEndpoint(host, port)
+  throw new TextError(`${text} is neither an address nor a host name`)
+}
+
+/** A source that could not be read. */
+export class SourceError extends Refusal {
+  constructor(message: string) {
+    super(502, message)
+  }
+}
+
+export interface Outbound extends Pick<Runtime, 'clock' | 'random' | 'connect' | 'fetch'> {
+  /** Throws for a host that is plainly private. */
+  guard(host: string): void
+}
+
+/**
+ * What a host name resolves to can only be judged as it is dialled. Cloudflare refuses private
+ * addresses there; self-hosted, PUBLIC_NETWORK is a binding that does the same.
+ */
+export function outboundFor(
+  runtime: Runtime,
+  { PUBLIC_NETWORK: network }: Env,
+  allowPrivate: boolean,
+): Outbound {
+  if (allowPrivate) return { ...runtime, guard: () => {} }
+  return {
+    ...runtime,
+    connect: network ? (address, options) => network.connect(address, options) : runtime.connect,
+    fetch: network ? (url, init) => network.fetch(url, init) : runtime.fetch,
+    guard(bracketed) {
+      const host = bracketed.replace(/^\[|\]$/g, '')
+      if (isAddress(host) ? isPublic(host) : !/(^|\.)localhost\.?$/i.test(host)) return
+      throw new Refusal(
+        422,
+        `${host} is a private or reserved address, and ALLOW_PRIVATE_SERVERS is off`,
+      )
+    },
+  }
+}

@@ -1,0 +1,111 @@
+import { concat } from '../../dns/bytes.ts'
+import { ListError } from '../../policy/rule.ts'
+
+export type Chunks = AsyncIterable<Uint8Array>
+
+export function streamOf(chunks: Chunks | Iterable<Uint8Array>): ReadableStream<Uint8Array> {
+  const iterator = (async function* () {
+    yield* chunks
+  })()
+  return new ReadableStream({
+    async pull(controller) {
+      const { done, value } = await iterator.next()
+      if (done) controller.close()
+      else controller.enqueue(value)
+    },
+    cancel: async () => void (await iterator.return()),
+  })
+}
+
+/** A fault in reading becomes the error that `explain` makes. Faults of the consumer pass. */
+export async function* explained(chunks: Chunks, explain: (cause: string) => Error): Chunks {
+  try {
+    yield* chunks
+  } catch (error) {
+    throw explain((error as Error).message)
+  }
+}
+
+/** Small, so that no one piece can inflate to much. */
+const GZIP_PIECE_BYTES = 4096
+
+/** Undoes gzip if the bytes say so. Headers and file names are often wrong about it. */
+export async function* gunzipped(chunks: Chunks | Iterable<Uint8Array>): Chunks {
+  const source = streamOf(chunks).getReader()
+  let fault: unknown
+  const next = (): Promise<Uint8Array | undefined> =>
+    source.read().then(
+      ({ value }) => value,
+      (error: unknown) => {
+        fault = error
+        throw error
+      },
+    )
+  try {
+    let head: Uint8Array | undefined = new Uint8Array()
+    for (let more: Uint8Array | undefined = head; more && head.length < 2; ) {
+      more = await next()
+      if (more) head = concat([head, more])
+    }
+    const isGzip = head[0] === 0x1f && head[1] === 0x8b
+    async function* all(): Chunks {
+      for (let chunk = head; chunk; chunk = await next()) {
+        const size = isGzip ? GZIP_PIECE_BYTES : chunk.length
+        for (let at = 0; at < chunk.length; at += size) yield chunk.subarray(at, at + size)
+      }
+    }
+    if (!isGzip) return yield* all()
+    const plain = streamOf(all()).pipeThrough(new DecompressionStream('gzip'))
+    yield* explained(
+      plain,
+      (cause) => (fault as Error) ?? new ListError(`the gzip data is damaged or cut off: ${cause}`),
+    )
+  } finally {
+    source.cancel().catch(() => {})
+  }
+}
+
+/** Keeps a gzip copy of what passes through it. */
+export class GzipCopy {
+  private readonly stream = new CompressionStream('gzip')
+  private readonly parts: Uint8Array[] = []
+  private readonly drained: Promise<void>
+  private readonly limit: number
+  private bytes = 0
+
+  constructor(limit: number) {
+    this.limit = limit
+    this.drained = this.drain()
+  }
+
+  async *through(chunks: Chunks): Chunks {
+    const writer = this.stream.writable.getWriter()
+    try {
+      for await (const chunk of chunks) {
+        await writer.write(chunk)
+        this.checkSize()
+        yield chunk
+      }
+    } finally {
+      await writer.close()
+    }
+  }
+
+  async finish(): Promise<Uint8Array> {
+    await this.drained
+    this.checkSize()
+    return concat(this.parts.splice(0))
+  }
+
+  private checkSize(): void {
+    if (this.bytes > this.limit)
+      throw new ListError(`the file is over ${this.limit >> 20} MiB when compressed`, true)
+  }
+
+  private async drain(): Promise<void> {
+    for await (const part of this.stream.readable as AsyncIterable<Uint8Array>) {
+      this.parts.push(part)
+      this.bytes += part.length
+    }
+  }
+}

@@ -1,0 +1,168 @@
+// The query path's copy of each tenant. The tenant's object owns the truth.
+import { LRUCache } from 'lru-cache'
+import type { Env } from '../platform/runtime.ts'
+import type { Policy } from '../policy/policy.ts'
+import { Flights } from '../resolver/flights.ts'
+import type { Host } from '../resolver/host.ts'
+import { LATE, within } from '../resolver/timing.ts'
+import { IndexCache } from './index-cache.ts'
+import { Profile } from './profile.ts'
+import type { TenantRecord } from './record.ts'
+import { isSameSecret, isToken, tenantIdIn } from './tokens.ts'
+
+/** A copy is renewed in the background from the first age, and waited for from the second. */
+const AGE_MS = { renew: 30_000, wait: 50_000 }
+/** After a failure, or for a token that a newer copy may know. */
+const RETRY_MS = 5000
+const DIRECTORY_MS = 1000
+/** How long a query waits for a record, less if it has a copy to go on with; and again for lists. */
+const WAIT_MS = { cold: 4000, warm: 1000 }
+
+export const DIRECTORY = 'tenants'
+
+interface Entry {
+  /** Absent for a tenant that does not exist. */
+  readonly profile?: Profile
+  /** The last version whose lists could be loaded. */
+  lastGood?: Profile
+  /** The DoH token, once it has been seen to match: comparing is cheaper than hashing. */
+  token?: string
+  checkedAt: number
+  triedAt: number
+  /** Until then, lists that failed to load are not waited for again. */
+  patientAt: number
+}
+
+/** The policy could not be loaded, and there is no earlier one. */
+export class PolicyUnavailable extends Error {}
+
+export interface Admission {
+  readonly profile: Profile
+  readonly policy: Policy
+}
+
+/** The directory spares an object for each made-up id. If it is down, the tenant itself is asked. */
+export async function readTenant(
+  env: Env,
+  host: Host,
+  id: string,
+): Promise<TenantRecord | undefined> {
+  const listed = within(host.clock, DIRECTORY_MS, env.DIRECTORY.getByName(DIRECTORY).has(id))
+  if ((await listed.catch(() => true)) === false) return undefined
+  return await env.TENANTS.getByName(id).read()
+}
+
+export class TenantCache {
+  private readonly indexes: IndexCache
+  private readonly flights = new Flights<void>()
+  private readonly entries = new LRUCache<string, Entry>({
+    maxSize: 12 << 20,
+    sizeCalculation: ({ profile }) =>
+      profile ? 1000 + 4 * JSON.stringify(profile.record).length : 300,
+  })
+
+  constructor(useKv: boolean) {
+    this.indexes = new IndexCache(useKv)
+  }
+
+  /** Takes a record that has come from its object, or undefined for one that is gone. */
+  update(id: string, record: TenantRecord | undefined, now: number): void {
+    const held = this.entries.get(id)
+    if (held?.profile && record && held.profile.record.version >= record.version) {
+      held.checkedAt = now
+      return
+    }
+    const profile = record && new Profile(record)
+    this.entries.set(id, {
+      profile,
+      lastGood: profile && held?.lastGood,
+      checkedAt: now,
+      triedAt: 0,
+      patientAt: 0,
+    })
+  }
+
+  /** Whether a DoH token is good by what is in memory. */
+  knows(token: string): boolean {
+    const entry = this.entries.peek(tenantIdIn(token) ?? '')
+    return entry !== undefined && opens(entry, token)
+  }
+
+  /** Undefined for an unknown tenant or a wrong token. With no token, the caller vouches for the id. */
+  async admit(
+    id: string,
+    token: string | undefined,
+    device: string | undefined,
+    env: Env,
+    host: Host,
+  ): Promise<Admission | undefined> {
+    let entry = this.entries.get(id)
+    const age = host.clock.now() - (entry?.checkedAt ?? -Infinity)
+    const isKnown = entry !== undefined && opens(entry, token)
+    if (
+      age >= (isKnown ? AGE_MS.renew : RETRY_MS) &&
+      host.clock.now() - (entry?.triedAt ?? 0) >= RETRY_MS
+    ) {
+      const renewed = this.flights.join(id, host, () => this.renew(id, env, host))
+      if (!isKnown || age >= AGE_MS.wait) {
+        if (
+          (await within(host.clock, WAIT_MS[isKnown ? 'warm' : 'cold'], renewed)) === LATE &&
+          entry
+        )
+          entry.triedAt = host.clock.now()
+        entry = this.entries.get(id)
+      }
+    }
+    if (!entry) throw new PolicyUnavailable("the tenant's policy could not be loaded")
+    const { profile } = entry
+    if (!profile || !opens(entry, token)) return undefined
+    const policy = profile.policy(device, host.clock.now(), this.indexes.get)
+    if (policy) entry.lastGood = profile
+    return { profile, policy: policy ?? (await this.loadPolicy(entry, profile, device, env, host)) }
+  }
+
+  private async renew(id: string, env: Env, host: Host): Promise<void> {
+    const held = this.entries.get(id)
+    try {
+      const record = await (held?.profile
+        ? env.TENANTS.getByName(id).read()
+        : readTenant(env, host, id))
+      // A tenant that was deleted here meanwhile is not brought back by a reply that was under way.
+      const current = this.entries.get(id)
+      if (current === held || current?.profile) this.update(id, record, host.clock.now())
+    } catch (error) {
+      if (held) held.triedAt = host.clock.now()
+      host.report('tenant read failed', error)
+    }
+  }
+
+  private async loadPolicy(
+    entry: Entry,
+    profile: Profile,
+    device: string | undefined,
+    env: Env,
+    host: Host,
+  ): Promise<Policy> {
+    const { clock } = host
+    const policyOf = (version?: Profile): Policy | undefined =>
+      version?.policy(device, clock.now(), this.indexes.get)
+    const lastGood = policyOf(entry.lastGood)
+    if (lastGood && clock.now() < entry.patientAt) return lastGood
+    const loading = this.indexes.load(profile.needs(device, clock.now()), env, host)
+    host.waitUntil(loading)
+    await within(clock, WAIT_MS.cold, loading)
+    const policy = policyOf(profile)
+    if (policy) entry.lastGood = profile
+    else entry.patientAt = clock.now() + RETRY_MS
+    const best = policy ?? lastGood
+    if (!best) throw new PolicyUnavailable("the tenant's lists could not be loaded")
+    return best
+  }
+}
+
+function opens(entry: Entry, token: string | undefined): boolean {
+  if (!entry.profile || token === undefined) return entry.profile !== undefined
+  if (entry.token) return isSameSecret(entry.token, token)
+  if (isToken(token, entry.profile.record.tokenHashes.doh)) entry.token = token
+  return entry.token !== undefined
+}

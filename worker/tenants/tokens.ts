@@ -1,0 +1,27 @@
+// A tenant's token is its id followed by a secret, so that it leads to its object without an index.
+import { createHash, randomBytes, timingSafeEqual } from 'node:crypto'
+import { toBase32Hex } from '../dns/encodings.ts'
+
+export const TENANT_ID = /^[0-9a-v]{16}$/
+const TOKEN = /^[0-9a-v]{48}$/
+
+export const newTenantId = (): string => toBase32Hex(randomBytes(10))
+export const newToken = (id: string): string => id + toBase32Hex(randomBytes(20))
+
+export function tenantIdIn(token: string): string | undefined {
+  return TOKEN.test(token) ? token.slice(0, 16) : undefined
+}
+
+/** Tokens are long and random, so a fast hash is enough. */
+export function hashToken(token: string): string {
+  return createHash('sha256').update(token).digest('hex')
+}
+
+export function isToken(token: string, hash: string): boolean {
+  return isSameSecret(hashToken(token), hash)
+}
+
+export function isSameSecret(a: string, b: string): boolean {
+  const encoder = new TextEncoder()
+  return a.length === b.length && timingSafeEqual(encoder.encode(a), encoder.encode(b))
+}
