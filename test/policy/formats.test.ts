@@ -110,6 +110,7 @@ test.each([
   ['adblock', '/a{1000}{1000}/', /RE2/],
   ['adblock', '||', /every name/],
   ['adblock', '*', /every name/],
+  ['adblock', '^$dnstype=A', /every name/],
   ['adblock', 'org', /single label/],
   ['hosts', 'ads.example.org', /an address and a name/],
   ['hosts', '0.0.0 ads.example.org', /not an IP address/],

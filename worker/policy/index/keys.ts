@@ -1,6 +1,8 @@
 // A key is a name in lower case with a dot after each label, and %xx for all but a-z, 0-9 and "-".
 // The root's is empty. Other triggers live under a last label that no name can produce.
+
 import { addressToText } from '../../dns/address.ts'
+import { fromOctets } from '../../dns/bytes.ts'
 import { fromHex, toHex } from '../../dns/encodings.ts'
 import { Name } from '../../dns/name.ts'
 import type { AddressTrigger, Trigger } from '../rule.ts'
@@ -13,15 +15,22 @@ export const SPACES: Readonly<Record<Trigger, string>> = {
   nsip: '%s.',
 }
 
-const escapeOctet = (octet: string): string =>
-  `%${octet.charCodeAt(0).toString(16).padStart(2, '0')}`
+const IS_PLAIN = Uint8Array.from({ length: 256 }, (_, code) =>
+  Number(/[a-z0-9-]/.test(String.fromCharCode(code))),
+)
+const DOT = 46
 
+/** Built from codes, since it runs for every query and a joined string would have to be flattened. */
 export function keyOfName({ key: wire }: Name): string {
-  let key = ''
-  for (let at = 0; at < wire.length - 1; at += wire.charCodeAt(at) + 1) {
-    key += `${wire.slice(at + 1, at + 1 + wire.charCodeAt(at)).replace(/[^a-z0-9-]/g, escapeOctet)}.`
+  const codes: number[] = []
+  for (let at = 0; at < wire.length - 1; codes.push(DOT)) {
+    for (let left = wire.charCodeAt(at++); left > 0; left--) {
+      const code = wire.charCodeAt(at++)
+      if (IS_PLAIN[code]) codes.push(code)
+      else codes.push(...fromOctets(`%${code.toString(16).padStart(2, '0')}`))
+    }
   }
-  return key
+  return String.fromCharCode(...codes)
 }
 
 /** The name as lists write it: in presentation format, without the final dot. */

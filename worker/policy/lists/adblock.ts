@@ -94,7 +94,7 @@ export class AdblockReader {
     if (/[^\w.*-]|\.\./.test(host))
       throw new TextError('the pattern is for URLs, not for host names')
     const isNarrowed = modifiers.exceptNames || modifiers.types || modifiers.exceptTypes
-    if (!/\w/.test(host) && !isNarrowed && pattern !== '||*^')
+    if (!/\w/.test(host) && !(isNarrowed && host === '*') && pattern !== '||*^')
       throw new TextError('the pattern would match every name')
 
     const isBareName = !start && !end && /^[\w-]+(\.[\w-]+)+$/.test(host)
