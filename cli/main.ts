@@ -1,10 +1,12 @@
 import { CliError } from './cli-error.ts'
 import { demoCommand } from './demo.ts'
+import { pinsCommand } from './pins.ts'
 import { serveCommand } from './serve.ts'
 
 const COMMANDS: Readonly<Record<string, (args: string[]) => Promise<void>>> = {
   serve: serveCommand,
   demo: demoCommand,
+  pins: pinsCommand,
 }
 
 const [name = '', ...args] = process.argv.slice(2)

@@ -13,7 +13,7 @@ const range = (count) => Array.from({ length: count }, (_, i) => i)
 const outcome = ({ secure, why }) => (secure ? 'secure' : why)
 
 function world(more, records = 'www A 192.0.2.1\nmail A 192.0.2.2') {
-  const w = new World({ SELF_HOSTED: 'true' }).signTop()
+  const w = new World({ SELF_HOSTED: 'true', INCREMENTAL_DELEG: 'false' }).signTop()
   w.zone('example.org', A, records, { signing: signing(), ...more })
   return w
 }
@@ -94,7 +94,7 @@ test.each([
 
 test('hundreds of colliding keys and signatures cost no more than that, on any number of servers', async () => {
   const [entry, key] = [generateKey(), generateKey(13, 257)]
-  const w = new World({ SELF_HOSTED: 'true' }).signTop()
+  const w = new World({ SELF_HOSTED: 'true', INCREMENTAL_DELEG: 'false' }).signTop()
   w.zone('example.org', addresses(13), 'www A 192.0.2.1', {
     signing: { keys: [entry, ...collisions(key, 200)], signWith: [key] },
   })
@@ -105,13 +105,17 @@ test('hundreds of colliding keys and signatures cost no more than that, on any n
 })
 
 test.each([
-  [30, /secure/],
-  [31, /more than 64 signature checks/],
+  [46, /secure/],
+  [47, /more than 96 signature checks/],
 ])('a signed zone %i cuts below org: %s', async (depth, expected) => {
   // Two checks for each zone and one for the root; the question is for the last DS.
-  const w = new World({ SELF_HOSTED: 'true', QNAME_MINIMISATION: 'false' }).signTop()
+  const w = new World({
+    SELF_HOSTED: 'true',
+    QNAME_MINIMISATION: 'false',
+    INCREMENTAL_DELEG: 'false',
+  }).signTop()
   for (const i of range(depth + 1))
-    w.zone(`${'a.'.repeat(i + 1)}org`, addresses(40)[i], '', { signing: signing() })
+    w.zone(`${'a.'.repeat(i + 1)}org`, addresses(50)[i], '', { signing: signing() })
   expect(outcome(await w.check(`${'a.'.repeat(depth + 1)}org`, 'DS'))).toMatch(expected)
 })
 

@@ -1,4 +1,5 @@
 // The Worker on real workerd, over real sockets.
+
 import { writeFileSync } from 'node:fs'
 import * as http from 'node:http'
 import * as net from 'node:net'
@@ -12,8 +13,9 @@ import { expect, test } from 'vitest'
 import { buildHierarchy } from '../../demo/hierarchy.ts'
 import { converse } from '../../demo/name-server.ts'
 import { answerFrom } from '../../demo/zone.ts'
+import { concat } from '../../worker/dns/bytes.ts'
 import { decodeMessage, encodeMessage } from '../../worker/dns/message.ts'
-import { frame } from '../../worker/resolver/transport/frames.ts'
+import { Deframer, frame } from '../../worker/resolver/transport/frames.ts'
 import { nameServer, scratchFolder, serve, started } from '../support/serve.ts'
 
 const [ROOT, ORG, LEAF] = ['192.0.2.1', '192.0.2.2', '192.0.2.3']
@@ -85,7 +87,10 @@ test('reads a reply that comes in pieces, and closes the socket', async () => {
       socket
         .on('error', () => {})
         .once('data', async (chunk) => {
-          const reply = frame(encodeMessage(leaf(decodeMessage(chunk.subarray(2)))))
+          const queries = new Deframer().push(chunk)
+          const reply = concat(
+            [...queries].map((query) => frame(encodeMessage(leaf(decodeMessage(query))))),
+          )
           for (const piece of [reply.subarray(0, 1), reply.subarray(1, 20), reply.subarray(20)]) {
             socket.write(piece)
             await sleep(20)

@@ -38,6 +38,8 @@ export class World {
   /** By address or URL: a peer as network.ts describes it, with `tap(reply, query)` to alter replies. */
   servers = {}
   asked = []
+  /** Questions under _deleg, which ride along with others. */
+  askedOfLabel = []
   logged = []
   background = []
 
@@ -125,7 +127,9 @@ export class World {
     if (this.servers[address]?.raw || this.servers[address]?.web) return this.servers[address]
     if (!this.zonesAt(address) && !this.servers[address]) return undefined
     const answer = (query) => {
-      this.asked.push({ address, question: questionToText(query.questions[0]), query })
+      const question = questionToText(query.questions[0])
+      const log = /(^|\.)_deleg\./.test(question) ? this.askedOfLabel : this.asked
+      log.push({ address, question, query })
       const reply = answerFrom(this.zonesAt(address) ?? [], query)
       const tap = this.servers[address]?.tap
       return tap ? tap(reply, query) : reply
@@ -142,6 +146,7 @@ export class World {
   /** Forgets what has been asked, dialled and stored so far, for the sake of later assertions. */
   clearLogs() {
     this.asked.length = 0
+    this.askedOfLabel.length = 0
     this.network.dialled.length = 0
     this.stores.calls.length = 0
   }

@@ -1,5 +1,6 @@
 import * as rcodes from '@leichtgewicht/dns-packet/rcodes.js'
 import * as types from '@leichtgewicht/dns-packet/types.js'
+import { DELEG_CODE_POINTS, isDelegationType } from './deleg.ts'
 import { TextError } from './errors.ts'
 
 export const CLASS_IN = 1
@@ -41,6 +42,8 @@ export const Type = {
   AXFR: 252,
   ANY: 255,
   URI: 256,
+  DELEG: DELEG_CODE_POINTS.deleg,
+  DELEGPARAM: DELEG_CODE_POINTS.delegparam,
 } as const
 
 export const Rcode = {
@@ -98,4 +101,9 @@ export function rcodeToText(rcode: number): string {
 /** Types that no zone holds (RFC 6895 section 3.1). */
 export function isMetaType(type: number): boolean {
   return type === 0 || type === Type.OPT || (type >= 128 && type <= 255)
+}
+
+/** Types that belong to the zone above a cut. */
+export function isParentSide(type: number): boolean {
+  return type === Type.DS || isDelegationType(type)
 }

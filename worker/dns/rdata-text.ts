@@ -6,9 +6,9 @@ import { TextError, WireError } from './errors.ts'
 import { quote } from './escapes.ts'
 import * as text from './field-text.ts'
 import type { Name } from './name.ts'
+import { DELEG_FORMS, paramsToText, SERVICE_FORMS, writeParams } from './params-text.ts'
 import { type Field, layoutOf, readRdata } from './rdata.ts'
 import { Reader } from './reader.ts'
-import { paramsToText, writeParams } from './svc-params.ts'
 import { readTypeBitmap, writeTypeBitmap } from './type-bitmap.ts'
 import { Writer } from './writer.ts'
 
@@ -97,7 +97,14 @@ const FORMS: Readonly<Record<Field, FieldForm>> = {
     show: (r) => readTypeBitmap(r).map(typeToText).join(' '),
     parse: (words, w) => writeTypeBitmap(w, words.rest().map(parseType)),
   },
-  params: { show: paramsToText, parse: (words, w) => writeParams(w, words.rest()) },
+  params: {
+    show: (r) => paramsToText(r, SERVICE_FORMS),
+    parse: (words, w) => writeParams(w, words.rest(), SERVICE_FORMS, words.origin),
+  },
+  delegParams: {
+    show: (r) => present(paramsToText(r, DELEG_FORMS)),
+    parse: (words, w) => writeParams(w, words.rest(), DELEG_FORMS, words.origin),
+  },
 }
 
 /** Data of an unknown type, or that does not fit its type, takes RFC 3597's generic form. */

@@ -8,7 +8,7 @@ const FIXED_BYTES = { u8: 1, u16: 2, type: 2, u32: 4, period: 4, time: 4, ipv4: 
 /** These follow a length octet. */
 const COUNTED = ['string', 'word', 'salt', 'hash'] as const
 /** These run to the end of the record. */
-type Tail = 'strings' | 'text' | 'hex' | 'base64' | 'types' | 'params'
+type Tail = 'strings' | 'text' | 'hex' | 'base64' | 'types' | 'params' | 'delegParams'
 
 export type Field = 'name' | keyof typeof FIXED_BYTES | (typeof COUNTED)[number] | Tail
 
@@ -39,6 +39,7 @@ const LAYOUTS: ReadonlyMap<number, readonly Field[]> = new Map(
     CSYNC: ['u32', 'u16', 'types'],
     ZONEMD: ['u32', 'u8', 'u8', 'hex'],
     'SVCB HTTPS': ['u16', 'name', 'params'],
+    'DELEG DELEGPARAM': ['delegParams'],
     URI: ['u16', 'u16', 'text'],
     CAA: ['u8', 'word', 'text'],
   }).flatMap(([names, layout]) => typesNamed(names).map((type) => [type, layout] as const)),

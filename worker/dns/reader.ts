@@ -82,3 +82,18 @@ export class Reader {
     return this.offset - length
   }
 }
+
+/** Reads the RDATA of an RRset's records. One that does not fit its type is passed over. */
+export function readEach<T>(
+  rdatas: readonly Uint8Array[],
+  read: (reader: Reader, rdata: Uint8Array) => T,
+): T[] {
+  return rdatas.flatMap((rdata) => {
+    try {
+      return [read(new Reader(rdata), rdata)]
+    } catch (error) {
+      if (error instanceof WireError) return []
+      throw error
+    }
+  })
+}

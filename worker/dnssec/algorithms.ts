@@ -62,12 +62,20 @@ export function isSupportedDigest(digestType: number): boolean {
   return digestType in DIGESTS
 }
 
-/** RFC 4034 section 5.1.4. The digest type must be a supported one. */
-export function keyDigest(owner: Name, dnskey: Uint8Array, digestType: number): Uint8Array {
-  const input = concat([fromOctets(owner.key), dnskey])
+export function isKnownAlgorithm(algorithm: number): boolean {
+  return algorithm in ALGORITHMS
+}
+
+/** The digest type must be a supported one. */
+export function digestOf(input: Uint8Array, digestType: number): Uint8Array {
   return createHash(DIGESTS[digestType] ?? '')
     .update(input)
     .digest()
+}
+
+/** RFC 4034 section 5.1.4. */
+export function keyDigest(owner: Name, dnskey: Uint8Array, digestType: number): Uint8Array {
+  return digestOf(concat([fromOctets(owner.key), dnskey]), digestType)
 }
 
 export function checkCost({ algorithm, publicKey }: Dnskey): number {

@@ -1,6 +1,6 @@
 // The proofs of non-existence, the same for NSEC and NSEC3.
 import { compareBytes } from '../dns/bytes.ts'
-import { Type } from '../dns/codes.ts'
+import { isParentSide, Type } from '../dns/codes.ts'
 import type { Question } from '../dns/message.ts'
 import type { Name } from '../dns/name.ts'
 import type { Context } from './context.ts'
@@ -41,7 +41,7 @@ function lacks(types: readonly number[], { name, type }: Question): boolean {
   // RFC 6840 section 4.3.
   if (types.includes(type) || types.includes(Type.CNAME)) return false
   // Each side of a cut speaks only for its own types (RFC 6840 section 4.1).
-  if (type === Type.DS) return !types.includes(Type.SOA) || name.labelCount === 0
+  if (isParentSide(type)) return !types.includes(Type.SOA) || name.labelCount === 0
   if (type !== Type.ANY) return !isDelegation(types)
   return types.every((held) => held === Type.RRSIG || held === Type.NSEC || held === Type.NXNAME)
 }
@@ -57,7 +57,7 @@ export function proveNoData(chain: Chain, question: Question): Proof | undefined
     return { spans: [...absence.spans, ...wildcard.spans], optOut: absence.optOut }
   }
   // An unsigned delegation, or an empty non-terminal above one (RFC 5155 section 8.6, erratum 3441).
-  return absence.optOut && (!wildcard || question.type === Type.DS) ? absence : undefined
+  return absence.optOut && (!wildcard || isParentSide(question.type)) ? absence : undefined
 }
 
 /** No closer name than the wildcard exists (RFC 4035 section 5.3.4). */

@@ -1,7 +1,6 @@
 // The fields of DNSKEY, DS and RRSIG records (RFC 4034).
-import { WireError } from '../dns/errors.ts'
 import type { Name } from '../dns/name.ts'
-import { Reader } from '../dns/reader.ts'
+import { readEach } from '../dns/reader.ts'
 
 export const KeyFlag = { ZONE: 0x0100, REVOKE: 0x0080 } as const
 /** The fields of an RRSIG that come before the signer's name. */
@@ -40,21 +39,6 @@ export function keyTag(rdata: Uint8Array): number {
   let sum = 0
   for (let i = 0; i < rdata.length; i++) sum += i % 2 ? rdata[i] : rdata[i] << 8
   return (sum + (sum >>> 16)) & 0xffff
-}
-
-/** A record that is too short for its type can prove nothing, and is passed over. */
-export function readEach<T>(
-  rdatas: readonly Uint8Array[],
-  read: (reader: Reader, rdata: Uint8Array) => T,
-): T[] {
-  return rdatas.flatMap((rdata) => {
-    try {
-      return [read(new Reader(rdata), rdata)]
-    } catch (error) {
-      if (error instanceof WireError) return []
-      throw error
-    }
-  })
 }
 
 export function readKeys(rdatas: readonly Uint8Array[]): Dnskey[] {

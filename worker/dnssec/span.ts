@@ -1,12 +1,12 @@
 // NSEC and NSEC3 records in one shape: an owner with its types, and nothing until the next owner.
 import { Type } from '../dns/codes.ts'
+import { isDelegationType } from '../dns/deleg.ts'
 import { toBase32Hex } from '../dns/encodings.ts'
 import { WireError } from '../dns/errors.ts'
 import type { Name } from '../dns/name.ts'
-import type { Reader } from '../dns/reader.ts'
+import { type Reader, readEach } from '../dns/reader.ts'
 import type { RRset } from '../dns/rrset.ts'
 import { readTypeBitmap } from '../dns/type-bitmap.ts'
-import { readEach } from './records.ts'
 
 const NSEC3_SHA1 = 1
 const NSEC3_OPT_OUT = 1
@@ -75,7 +75,9 @@ export function covers({ owner, next }: Span, name: Name): boolean {
 
 /** The parent's side of a zone cut. */
 export function isDelegation(types: readonly number[]): boolean {
-  return types.includes(Type.NS) && !types.includes(Type.SOA)
+  return (
+    types.some((type) => type === Type.NS || isDelegationType(type)) && !types.includes(Type.SOA)
+  )
 }
 
 /** Names below a cut or a DNAME are not the zone's to deny (RFC 6840 section 4.1). */

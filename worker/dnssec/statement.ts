@@ -60,6 +60,25 @@ export function validateStatement(
     : validation.denial(sections, question)
 }
 
+/** The types that a zone proves to be at a name. None if an opt-out span, or its cost, hides them. */
+export function verifyTypesAt(
+  name: Name,
+  sets: readonly RRset[],
+  keys: ZoneKeys,
+  context: Context,
+): readonly number[] {
+  const { proof } = new Validation(keys, context).prove(
+    sets,
+    `which types ${name} has`,
+    (chain) => {
+      const presence = chain.presence(name)
+      const absence = presence ? undefined : chain.absence(name)
+      return presence ? { ...presence, optOut: false } : absence?.optOut ? absence : undefined
+    },
+  )
+  return proof?.types ?? []
+}
+
 class Validation {
   private readonly keys: ZoneKeys
   private readonly context: Context
@@ -118,7 +137,7 @@ class Validation {
     )
   }
 
-  private prove(
+  prove(
     sets: readonly RRset[],
     claim: string,
     attempt: (chain: Chain) => Proof | undefined,

@@ -98,7 +98,8 @@ async function serve(service: Service, c: Context<AppEnv>, read: ReadRequest): P
     const outcome = tenantId
       ? await answerUnderPolicy(service, c.env, visit, { ...caller, tenantId }, query)
       : (query.declined ?? (await resolver.resolve(query.question, query.flags, visit)))
-    const response = respond(query, outcome, runtime.clock.now())
+    const { deleg } = service.settings.resolver
+    const response = respond(query, outcome, runtime.clock.now(), deleg.enabled ? deleg.de : 0)
     return new Response(form === DNS_MESSAGE ? response.bytes : responseToJson(response.bytes), {
       headers: {
         'content-type': form,

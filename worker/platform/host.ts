@@ -29,7 +29,7 @@ export class WorkerHost implements Host {
   }
 
   get network(): Network {
-    this.madeNetwork ??= createNetwork(this.runtime, this.settings)
+    this.madeNetwork ??= createNetwork(this.runtime, this.invocation.env, this.settings)
     return this.madeNetwork
   }
 

@@ -110,7 +110,9 @@ class Evaluation {
     const { triggers } = list.index.header
     const truth = await this.truth()
     const step = truth.steps[index]
-    const names = triggers.includes('nsdname') ? truth.serversOf(step).map(({ name }) => name) : []
+    const names = triggers.includes('nsdname')
+      ? truth.serversOf(step).flatMap(({ name }) => name ?? [])
+      : []
     return (
       matchAddresses(list, 'ip', addressesIn(step.data), type) ??
       matchServerNames(list, names, type) ??

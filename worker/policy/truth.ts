@@ -1,11 +1,11 @@
 // The unfiltered outcome of a query, in the terms that triggers ask about.
 import { parseAddress } from '../dns/address.ts'
 import { Flag, Type } from '../dns/codes.ts'
-import { WireError } from '../dns/errors.ts'
 import { decodeMessage, type Question, type ResourceRecord } from '../dns/message.ts'
 import type { Name } from '../dns/name.ts'
+import { hintsOf, readService } from '../dns/params.ts'
 import { targetOf } from '../dns/rdata.ts'
-import { Reader } from '../dns/reader.ts'
+import { readEach } from '../dns/reader.ts'
 import { isDenial } from '../dns/rrset.ts'
 import type { Answer } from '../resolver/cache/answer.ts'
 import type { NameServer } from '../resolver/delegation/cut.ts'
@@ -16,7 +16,6 @@ import { LATE, within } from '../resolver/timing.ts'
 const MAX_GLUELESS_SERVERS = 13
 /** A server whose name does not resolve by then has no address to match. */
 const ADDRESS_MS = 1500
-const HINT_BYTES: Readonly<Record<number, number | undefined>> = { 4: 4, 6: 16 }
 
 /** The shared resolver, as one request sees it. */
 export interface Upstream {
@@ -62,24 +61,15 @@ export function servicesIn(records: readonly ResourceRecord[]): {
   targets: Name[]
   hints: Uint8Array[]
 } {
-  const services = { targets: [] as Name[], hints: [] as Uint8Array[] }
-  for (const { type, rdata } of records) {
-    if (type !== Type.SVCB && type !== Type.HTTPS) continue
-    try {
-      const reader = new Reader(rdata)
-      reader.u16()
-      const target = reader.name()
-      if (target.labelCount) services.targets.push(target)
-      while (reader.remaining) {
-        const [size, value] = [HINT_BYTES[reader.u16()], reader.fence(reader.u16())]
-        while (size && value.remaining) services.hints.push(value.bytes(size))
-      }
-    } catch (error) {
-      // A client cannot use what follows a fault either.
-      if (!(error instanceof WireError)) throw error
-    }
+  const rdatas = records
+    .filter(({ type }) => type === Type.SVCB || type === Type.HTTPS)
+    .map(({ rdata }) => rdata)
+  // A client cannot use a malformed record either.
+  const services = readEach(rdatas, readService)
+  return {
+    targets: services.map(({ target }) => target).filter(({ labelCount }) => labelCount),
+    hints: readEach(rdatas, (reader) => hintsOf(readService(reader).params)).flat(),
   }
-  return services
 }
 
 export class Truth {
@@ -117,9 +107,10 @@ export class Truth {
   async serverAddressesOf(step: Step): Promise<Uint8Array[]> {
     const servers = this.serversOf(step)
     const addresses = servers.flatMap((server) => server.addresses.map(parseAddress))
-    for (const { name } of servers
-      .filter((server) => !server.addresses.length)
-      .slice(0, MAX_GLUELESS_SERVERS)) {
+    const glueless = servers.flatMap(({ name, addresses }) =>
+      name && !addresses.length ? [name] : [],
+    )
+    for (const name of glueless.slice(0, MAX_GLUELESS_SERVERS)) {
       const found = this.found.get(name.key) ?? (await this.lookUp(name))
       this.found.set(name.key, found)
       addresses.push(...found)

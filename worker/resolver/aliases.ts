@@ -1,5 +1,5 @@
 // Joins the links of a CNAME or DNAME chain, each of which is looked up and cached on its own.
-import { Type } from '../dns/codes.ts'
+import { isParentSide, Type } from '../dns/codes.ts'
 import { Ede } from '../dns/edns.ts'
 import type { Question } from '../dns/message.ts'
 import type { Name } from '../dns/name.ts'
@@ -15,7 +15,6 @@ const BESIDE_CNAME: ReadonlySet<number> = new Set([
   Type.ANY,
   Type.NS,
   Type.SOA,
-  Type.DS,
   Type.DNSKEY,
   Type.RRSIG,
   Type.NSEC,
@@ -23,7 +22,7 @@ const BESIDE_CNAME: ReadonlySet<number> = new Set([
 
 /** An alias usually outlasts its target and serves most types, so it is cached under this question. */
 export function aliasQuestion({ name, type }: Question): Question | undefined {
-  return BESIDE_CNAME.has(type) ? undefined : { name, type: Type.CNAME }
+  return BESIDE_CNAME.has(type) || isParentSide(type) ? undefined : { name, type: Type.CNAME }
 }
 
 /** Where the chain goes on, if this is only a link in it. */

@@ -20,7 +20,8 @@ export interface Attempt {
   readonly question: Question
   /** How many times this server has been asked already in this exchange. */
   readonly tries: number
-  readonly edns: boolean
+  /** With the DE flag, without it, or no EDNS at all. */
+  readonly edns: 'de' | 'plain' | false
   /** The server is a forwarder or a relay, or has shown itself to be a resolver. */
   readonly recurse: boolean
 }
@@ -28,15 +29,22 @@ export interface Attempt {
 export type Result =
   | { readonly kind: 'read'; readonly reading: Reading; readonly doubtful: boolean }
   | { readonly kind: 'unreachable' | 'dropped' | 'no-edns'; readonly why: string }
-  | { readonly kind: 'unusable'; readonly why: string; readonly offersRecursion?: boolean }
+  | {
+      readonly kind: 'unusable'
+      readonly why: string
+      readonly rcode?: number
+      readonly offersRecursion?: boolean
+    }
 
 /** Nothing of the client's goes upstream: no subnet, no option, not the case of its question. */
-function encodeQuery({ question, edns, recurse }: Attempt): Uint8Array {
+function encodeQuery({ question, edns, recurse }: Attempt, de: number): Uint8Array {
   return encodeMessage({
     // CD, because a resolver upstream must not hold back what we are to judge (RFC 6840 section 5.9).
     flags: recurse ? Flag.RD | Flag.CD : 0,
     questions: [question],
-    edns: edns ? { version: 0, flags: EdnsFlag.DO, options: [] } : undefined,
+    edns: edns
+      ? { version: 0, flags: EdnsFlag.DO | (edns === 'de' ? de : 0), options: [] }
+      : undefined,
   })
 }
 
@@ -50,16 +58,25 @@ function isReplyTo(reply: Message, { name, type }: Question): boolean {
   )
 }
 
-function judge(bytes: Uint8Array, { question, edns, recurse }: Attempt, zone: Name): Result {
+function judge(
+  bytes: Uint8Array,
+  { question, edns, recurse }: Attempt,
+  zone: Name,
+  takesDeleg: boolean,
+): Result {
   const reply = decodeMessage(bytes, true)
   if (!isReplyTo(reply, question)) return { kind: 'unusable', why: 'answered another question' }
   const { FORMERR, NOTIMP, BADVERS } = Rcode
   if (edns && [FORMERR, NOTIMP, BADVERS].some((rcode) => rcode === reply.rcode)) {
     return { kind: 'no-edns', why: 'rejected EDNS' }
   }
-  const reading = classify(reply, question, zone)
+  const reading = classify(reply, question, zone, takesDeleg)
   if (reading.kind === 'unusable') {
-    return { ...reading, offersRecursion: (reply.flags & (Flag.RA | Flag.AA)) === Flag.RA }
+    return {
+      ...reading,
+      rcode: reply.rcode,
+      offersRecursion: (reply.flags & (Flag.RA | Flag.AA)) === Flag.RA,
+    }
   }
   // A resolver's referral comes from its cache, which may hold the child's side.
   if (recurse && reading.kind === 'referral') return { kind: 'unusable', why: 'did not recurse' }
@@ -78,11 +95,12 @@ export async function send(
 ): Promise<Result> {
   const { server, tries, edns } = attempt
   try {
-    const query = encodeQuery(attempt)
+    const query = encodeQuery(attempt, job.options.deleg.de)
     return judge(
       await job.connections.send(server.endpoint, query, signal, tries > 0),
       attempt,
       zone,
+      job.options.deleg.enabled,
     )
   } catch (error) {
     if (error instanceof TransportError) {

@@ -47,7 +47,7 @@ async function iterateTwice(
     return await iterate(job, question, validator)
   } catch (error) {
     const cut = validator.first && lastCut(validator.first.path)
-    if (!(error instanceof ValidationError) || cut?.kind !== 'ns') throw error
+    if (!(error instanceof ValidationError) || cut?.kind !== 'delegation') throw error
     const [key, now] = [questionKey({ name: cut.zone, type: Type.NS }), job.host.clock.now()]
     if (job.brokenLinks.get(key, now)) throw error
     job.brokenLinks.add(key, error.extendedError, now)
@@ -113,6 +113,8 @@ export function synthesise(job: Job, question: Question): Resolution | undefined
     if (found) return { ...held, ...found }
   }
   const denials = job.denials.closest(holder, top)
+  // A zone with a _deleg label may delegate names that its NSEC records deny.
+  if (denials && job.cuts.label(denials.zone)?.state === 'present') return undefined
   if (!denials || !job.cuts.disowns(denials))
     return denials?.synthesise(question, contextOf(job), now)
   job.denials.forget(denials.zone)

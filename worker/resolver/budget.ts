@@ -8,12 +8,12 @@ const FAIR_TRY_MS = 3000
 
 /** What one client query may cost, sub-lookups included. */
 const ALLOWANCE = {
-  'upstream queries': 100,
+  'upstream queries': 200,
   'bytes received': 500_000,
   referrals: 50,
   'server address lookups': 24,
   'missing server names': 5,
-  'signature checks': 64,
+  'signature checks': 96,
   'failed signature checks': 16,
   'NSEC3 hashes': 600,
 }

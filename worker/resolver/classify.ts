@@ -1,6 +1,7 @@
 // Sorts a reply into one kind, keeping only what the asked zone may speak for.
 import { fromOctets } from '../dns/bytes.ts'
-import { Flag, Rcode, rcodeToText, Type } from '../dns/codes.ts'
+import { Flag, isParentSide, Rcode, rcodeToText, Type } from '../dns/codes.ts'
+import { isDelegationType } from '../dns/deleg.ts'
 import type { Message, Question, ResourceRecord } from '../dns/message.ts'
 import type { Name } from '../dns/name.ts'
 import { targetOf } from '../dns/rdata.ts'
@@ -8,7 +9,13 @@ import { findRRset, isDenial, type RRset, toRRsets } from '../dns/rrset.ts'
 
 export interface Referral {
   readonly kind: 'referral'
-  readonly ns: RRset
+  readonly zone: Name
+  /** Absent beside any delegation type, for which it may never stand in. */
+  readonly ns?: RRset
+  /** DELEG and its kin. */
+  readonly delegationSets: readonly RRset[]
+  /** All of the section that the parent may speak for. */
+  readonly authority: readonly RRset[]
   /** Every address in the additional section, of any owner. */
   readonly glue: readonly RRset[]
   /** The DS set, or the records that deny it. */
@@ -42,7 +49,13 @@ function longest(sets: readonly RRset[]): RRset | undefined {
   return sets.toSorted((a, b) => b.name.labelCount - a.name.labelCount)[0]
 }
 
-export function classify(reply: Message, question: Question, zone: Name): Reading | Unusable {
+/** `takesDeleg` is false where DELEG is turned off, and its records are then like any unknown ones. */
+export function classify(
+  reply: Message,
+  question: Question,
+  zone: Name,
+  takesDeleg: boolean,
+): Reading | Unusable {
   const { rcode } = reply
   if (rcode !== Rcode.NOERROR && rcode !== Rcode.NXDOMAIN && rcode !== Rcode.YXDOMAIN) {
     return unusable(`answered ${rcodeToText(rcode)}`)
@@ -60,8 +73,9 @@ export function classify(reply: Message, question: Question, zone: Name): Readin
   const found =
     substituteDname(answer, question) ?? dataOrAlias([...answer, ...signatures], question)
   if (found) {
-    const delegating = parentSideNs(reply, found.answer[0], ns)
-    if (delegating?.name.isBelow(zone)) return referral(reply, delegating, authority)
+    const parentSide = parentSideNs(reply, found.answer[0], ns)
+    if (parentSide?.name.isBelow(zone))
+      return referral(reply, parentSide.name, authority, parentSide)
     const [first] = found.answer
     if (first.type === Type.DNAME && first.rdatas.length > 1)
       return unusable('sent two DNAMEs for one name')
@@ -76,16 +90,34 @@ export function classify(reply: Message, question: Question, zone: Name): Readin
     answer: [],
     authority: soa ? [soa, ...rest.authority] : rest.authority,
   }
+  const delegating = authority.filter(
+    ({ name, type }) =>
+      takesDeleg && isDelegationType(type) && name.isBelow(zone) && question.name.isWithin(name),
+  )
+  const cut =
+    longest(delegating)?.name ??
+    (rcode === Rcode.NOERROR && !soa && ns?.name.isBelow(zone) ? ns.name : undefined)
+  if (cut && isParentSide(question.type) && cut.equals(question.name)) {
+    // A parent that does not know the type refers it to the child, which cannot have it.
+    const set = findRRset(authority, cut, question.type)
+    return {
+      ...denial,
+      rcode: Rcode.NOERROR,
+      apexNs: undefined,
+      kind: set ? 'data' : 'no-data',
+      answer: set ? [set] : [],
+    }
+  }
+  // A referral may wrongly have AA set.
+  if (cut)
+    return referral(
+      reply,
+      cut,
+      authority,
+      delegating.length ? delegating.filter(({ name }) => name.equals(cut)) : ns,
+    )
   if (rcode === Rcode.NXDOMAIN) return { kind: 'no-name', ...denial }
   if (soa) return { kind: 'no-data', ...denial }
-  if (ns?.name.isBelow(zone)) {
-    // A referral may wrongly have AA set.
-    if (question.type !== Type.DS || !ns.name.equals(question.name))
-      return referral(reply, ns, authority)
-    // A parent that does not know DS refers it to the child, which cannot have it.
-    const ds = findRRset(authority, question.name, Type.DS)
-    return { ...denial, apexNs: undefined, kind: ds ? 'data' : 'no-data', answer: ds ? [ds] : [] }
-  }
   // NS records here point up, sideways or back at the zone, unless they are its own under AA, or
   // stand beside the SOA of a load balancer that takes itself for the parent zone.
   const has = (wanted: number): boolean => reply.authority.some(({ type }) => type === wanted)
@@ -134,14 +166,21 @@ function parentSideNs(reply: Message, data: RRset, ns: RRset | undefined): RRset
   return isAddress && ns?.rdatas.some((rdata) => targetOf(rdata).equals(data.name)) ? ns : undefined
 }
 
-function referral(reply: Message, ns: RRset, authority: readonly RRset[]): Referral {
+function referral(
+  reply: Message,
+  zone: Name,
+  authority: readonly RRset[],
+  by?: RRset | RRset[],
+): Referral {
   const addresses = [...reply.answer, ...reply.additional].filter(
     ({ type }) => type === Type.A || type === Type.AAAA,
   )
-  const ds = findRRset(authority, ns.name, Type.DS)
+  const ds = findRRset(authority, zone, Type.DS)
   return {
     kind: 'referral',
-    ns,
+    zone,
+    ...(Array.isArray(by) ? { delegationSets: by } : { ns: by, delegationSets: [] }),
+    authority,
     glue: toRRsets(addresses),
     proof: ds ? [ds] : authority.filter(isDenial),
   }
@@ -159,5 +198,5 @@ export function isDoubtful(reply: Message, reading: Reading, question: Question)
 
 /** A server of both a zone and its grandparent answers a DS query from the wrong side. */
 export function isFromBelowCut({ authority }: Statement, { name, type }: Question): boolean {
-  return type === Type.DS && name.labelCount > 0 && Boolean(findRRset(authority, name, Type.SOA))
+  return isParentSide(type) && name.labelCount > 0 && Boolean(findRRset(authority, name, Type.SOA))
 }

@@ -1,13 +1,14 @@
 // Puts one question to a zone's servers: the best first, and another whenever the last is late.
+import { Rcode } from '../dns/codes.ts'
 import { Ede } from '../dns/edns.ts'
 import type { Question } from '../dns/message.ts'
 import { Bogus } from '../dnssec/context.ts'
 import type { Attempt, Result } from './attempt.ts'
-import type { Reading, Statement } from './classify.ts'
+import type { Reading } from './classify.ts'
 import { type Cut, lastCut, type Path } from './delegation/cut.ts'
-import { ResolutionError, ValidationError } from './failure.ts'
+import { ResolutionError, ServerFailure, ValidationError } from './failure.ts'
 import type { Job } from './job.ts'
-import { LATE_MS, Pending } from './pending.ts'
+import { LATE_MS, Pending, type Rider } from './pending.ts'
 import { RELAY, Schedule } from './schedule.ts'
 import { within } from './timing.ts'
 import { endpointToText } from './transport/endpoint.ts'
@@ -19,38 +20,25 @@ const MAX_ATTEMPTS_AT_ONCE = 4
 /** After so many bogus replies, the fault is taken to be the zone's. */
 const MAX_BOGUS_REPLIES = 6
 
-/** A second question that shares the first one's connection. Nothing waits for its reply. */
-export interface Rider {
-  readonly question: Question
-  offer(reply: Promise<Statement | undefined>): void
-}
-
 export interface Inquiry<T> {
   readonly question: Question
   /** The minimised form of `question`, or the same object. */
   readonly probe: Question
-  readonly rider?: Rider
-  /** Judges a statement about the whole question. It throws Bogus to have another server asked. */
-  examine(statement: Statement): Promise<T>
-}
-
-export interface Reply<T> {
-  readonly reading: Reading
-  /** Present when the whole question was answered, and not by a referral. */
-  readonly examined?: { readonly value: T }
-  readonly asked: Question
-  /** The identity of the server that answered. */
-  readonly server: string
+  readonly riders?: readonly Rider[]
+  /** Less time than the budget has. */
+  readonly patienceMs?: number
+  /** `asked` is the probe or the question. It throws Bogus to have another server asked. */
+  judge(reading: Reading, asked: Question, server: string): Promise<T>
 }
 
 /** Runs in the loop's turn, and may end the exchange. */
-type Event<T> = () => Promise<Reply<T> | undefined> | undefined
+type Event<T> = () => Promise<T | undefined> | undefined
 
-export function exchange<T>(job: Job, path: Path, inquiry: Inquiry<T>): Promise<Reply<T>> {
+export function exchange<T extends object>(job: Job, path: Path, inquiry: Inquiry<T>): Promise<T> {
   return new Exchange(job, path, inquiry).run()
 }
 
-class Exchange<T> {
+class Exchange<T extends object> {
   private readonly job: Job
   private readonly cut: Cut
   private readonly inquiry: Inquiry<T>
@@ -62,15 +50,16 @@ class Exchange<T> {
   private searches = 0
   private lateAt = 0
   private deadline: number
-  private fallback?: Reply<T>
+  private fallback?: T
   private complaint?: string
+  private sawServfail = false
 
   constructor(job: Job, path: Path, inquiry: Inquiry<T>) {
     this.job = job
     this.cut = lastCut(path)
     this.inquiry = inquiry
     this.schedule = new Schedule(job, path, inquiry.probe, inquiry.question)
-    this.deadline = job.budget.deadline
+    this.deadline = Math.min(job.budget.deadline, this.now + (inquiry.patienceMs ?? Infinity))
   }
 
   private get now(): number {
@@ -81,7 +70,7 @@ class Exchange<T> {
     return this.pending.size + this.searches > 0
   }
 
-  async run(): Promise<Reply<T>> {
+  async run(): Promise<T> {
     try {
       for (;;) {
         const reply = await this.events.shift()?.()
@@ -111,7 +100,10 @@ class Exchange<T> {
       (silent && `${endpointToText(silent.attempt.server.endpoint)} is silent`) ??
       (this.now >= this.deadline ? 'time ran out' : this.schedule.excuse)
     const text = `no usable answer from the servers of ${this.cut.zone}: ${why}`
-    return new ResolutionError(Ede.NO_REACHABLE_AUTHORITY, text)
+    return new (this.sawServfail ? ServerFailure : ResolutionError)(
+      Ede.NO_REACHABLE_AUTHORITY,
+      text,
+    )
   }
 
   private startNext(): void {
@@ -136,7 +128,7 @@ class Exchange<T> {
     const [, secondOldest] = this.pending
     if (this.pending.size >= MAX_ATTEMPTS_AT_ONCE && this.pending.delete(secondOldest))
       secondOldest.abandon()
-    const pending = new Pending(this.job, attempt, this.cut.zone, this.inquiry.rider?.question)
+    const pending = new Pending(this.job, attempt, this.cut.zone, this.inquiry.riders)
     this.pending.add(pending)
     this.lateAt = pending.lateAt
     this.on(pending.result, (result) =>
@@ -144,16 +136,17 @@ class Exchange<T> {
     )
   }
 
-  private async land(pending: Pending, result: Result): Promise<Reply<T> | undefined> {
+  private async land(pending: Pending, result: Result): Promise<T | undefined> {
     const { attempt } = pending
     if (result.kind === 'read') {
-      this.inquiry.rider?.offer(pending.riderReply())
+      pending.offerRiders()
       const reply = await this.accept(attempt, result.reading)
       if (reply && !result.doubtful) return reply
       if (reply) this.deadline = Math.min(this.deadline, this.now + DOUBT_MS)
       this.fallback ??= reply
     } else {
       pending.abandon()
+      this.sawServfail ||= result.kind === 'unusable' && result.rcode === Rcode.SERVFAIL
       if (attempt.server.identity !== RELAY || !this.complaint) {
         this.complaint = `${endpointToText(attempt.server.endpoint)} ${result.why}`
       }
@@ -166,11 +159,9 @@ class Exchange<T> {
   private async accept(
     { server, question: asked }: Attempt,
     reading: Reading,
-  ): Promise<Reply<T> | undefined> {
-    const reply = { reading, asked, server: server.identity }
-    if (reading.kind === 'referral' || asked !== this.inquiry.question) return reply
+  ): Promise<T | undefined> {
     try {
-      return { ...reply, examined: { value: await this.inquiry.examine(reading) } }
+      return await this.inquiry.judge(reading, asked, server.identity)
     } catch (error) {
       if (!(error instanceof Bogus)) throw error
       this.job.servers.distrust(server.key, this.cut.zone, this.now)

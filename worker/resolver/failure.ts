@@ -14,6 +14,9 @@ export class ResolutionError extends Error {
   }
 }
 
+/** No reply was usable, none was bogus, and a server said SERVFAIL. */
+export class ServerFailure extends ResolutionError {}
+
 /** Every reply that could be had was bogus. */
 export class ValidationError extends ResolutionError {}
 

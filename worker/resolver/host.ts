@@ -1,6 +1,6 @@
 // Everything that the resolver needs from the outside world. A Host serves one request.
 import type { StoredCut } from './delegation/stored-cut.ts'
-import type { StreamEndpoint } from './transport/endpoint.ts'
+import type { HttpsEndpoint, StreamEndpoint } from './transport/endpoint.ts'
 
 export interface Clock {
   /** Milliseconds since the epoch. On Cloudflare it stands still between I/O. */
@@ -22,10 +22,12 @@ export interface Stream {
 export type Reach = 'open' | 'doubtful' | 'blocked'
 
 export interface Network {
+  /** Whether TLS to an address can check the certificate against a name. */
+  readonly namesTlsPeers: boolean
   reach(address: string): Reach
   connect(endpoint: StreamEndpoint): Stream
   /** One RFC 8484 exchange. */
-  post(url: string, query: Uint8Array, signal: AbortSignal): Promise<Uint8Array>
+  post(endpoint: HttpsEndpoint, query: Uint8Array, signal: AbortSignal): Promise<Uint8Array>
 }
 
 export interface BlobStore {

@@ -1,14 +1,15 @@
 // Follows referrals from the best known cut down to the zone that holds a name.
-import { Type } from '../dns/codes.ts'
+import { isParentSide, Type } from '../dns/codes.ts'
 import type { Question } from '../dns/message.ts'
 import type { Name } from '../dns/name.ts'
-import { isFromBelowCut, type Referral, type Statement } from './classify.ts'
+import { isFromBelowCut, type Reading, type Statement } from './classify.ts'
 import { type Delegation, delegationsOf, lastCut, type Path } from './delegation/cut.ts'
-import { delegationFrom } from './delegation/referral.ts'
-import { exchange, type Rider } from './exchange.ts'
+import { exchange } from './exchange.ts'
 import type { Job } from './job.ts'
 import { Minimiser } from './minimiser.ts'
+import type { Rider } from './pending.ts'
 import { RELAY } from './schedule.ts'
+import type { Link } from './validation/link.ts'
 
 /** What is made of the statement at the end. Each method is given the path to the zone being asked. */
 export interface Examiner<T> {
@@ -16,7 +17,30 @@ export interface Examiner<T> {
   examine(statement: Statement, path: Path): Promise<T>
   /** Whether NXDOMAIN for an ancestor of the name settles the question. */
   settle?(denial: Statement, path: Path): Promise<T | undefined>
-  rider?(path: Path): Rider | undefined
+}
+
+/** A referral, or NXDOMAIN, on the way to `holder`. */
+export interface Evidence {
+  readonly reading: Reading
+  readonly holder: Name
+  /** The identity of the server that gave it. */
+  readonly server: string
+}
+
+export interface Choice {
+  readonly delegation: Delegation
+  /** What was validated of it on the way. */
+  readonly link?: Link
+  /** False if the parent's keys could not be had. It then serves this lookup alone. */
+  readonly isChecked: boolean
+}
+
+/** The ways in which a parent delegates. Handed in because they need iteration themselves. */
+export interface Mechanisms {
+  /** What else to ask a zone, on the connection of `probe`. */
+  riders(job: Job, path: Path, holder: Name, probe: Question): Rider[]
+  /** Throws Bogus to have another server asked. Undefined only for NXDOMAIN that stands. */
+  choose(job: Job, path: Path, evidence: Evidence): Promise<Choice | undefined>
 }
 
 export interface Finding<T> {
@@ -25,9 +49,9 @@ export interface Finding<T> {
   readonly path: Path
 }
 
-/** A DS record lives on the parent's side of the cut (RFC 4035 section 4.2). */
+/** DS and DELEG records live on the parent's side of the cut (RFC 4035 section 4.2). */
 export function holderOf({ name, type }: Question): Name {
-  return type === Type.DS ? name.parent() : name
+  return isParentSide(type) ? name.parent() : name
 }
 
 /** `shown` is a path whose servers have seen the name already, in a longer one. */
@@ -42,7 +66,7 @@ export async function iterate<T>(
     shown && holder.isWithin(shown[0].zone)
       ? [shown[0], ...delegationsOf(shown).filter(({ zone }) => holder.isWithin(zone))]
       : undefined
-  const descent = new Descent(job, question, examiner, job.options.minimise && !known)
+  const descent = new Descent(job, question, examiner, known !== undefined)
   let next: Path | Finding<T> = known ?? (await job.cuts.pathTo(holder, job.storage))
   while (!('value' in next)) next = await descent.step(next)
   return next
@@ -50,69 +74,96 @@ export async function iterate<T>(
 
 /** The parent's side of the cut at a name. Undefined if no referral leads there. */
 export async function findDelegation(job: Job, name: Name): Promise<Delegation | undefined> {
-  const descent = new Descent(
-    job,
-    { name, type: Type.NS },
-    { examine: async () => null },
-    job.options.minimise,
-  )
+  const descent = new Descent(job, { name, type: Type.NS }, { examine: async () => null }, false)
   let next: Path | Finding<null> = await job.cuts.pathTo(name, job.storage)
   for (; !('value' in next); next = await descent.step(next)) {
     const cut = lastCut(next)
-    if (cut.zone.equals(name)) return cut.kind === 'ns' ? cut : undefined
+    if (cut.zone.equals(name)) return cut.kind === 'delegation' ? cut : undefined
   }
   return undefined
 }
+
+type Judged<T> =
+  | { readonly choice: Choice }
+  /** `finding` is absent when the statement is not the last word. */
+  | {
+      readonly statement: Statement
+      readonly asked: Question
+      readonly isDirect: boolean
+      readonly finding?: Finding<T>
+    }
 
 class Descent<T> {
   private readonly job: Job
   private readonly question: Question
   private readonly examiner: Examiner<T>
+  /** It serves another descent, which has asked these zones what there is to ask. */
+  private readonly isErrand: boolean
   private minimiser?: Minimiser
 
-  constructor(job: Job, question: Question, examiner: Examiner<T>, minimise: boolean) {
+  constructor(job: Job, question: Question, examiner: Examiner<T>, isErrand: boolean) {
     this.job = job
     this.question = question
     this.examiner = examiner
-    if (minimise) this.startMinimising()
+    this.isErrand = isErrand
+    if (job.options.minimise && !isErrand) this.startMinimising()
   }
 
   /** One exchange. Returns the path to go on from, or the end. */
   async step(path: Path): Promise<Path | Finding<T>> {
-    const { job, question, examiner } = this
+    const { job, question } = this
     const cut = lastCut(path)
     const probe = (cut.kind !== 'forward' && this.minimiser?.next(cut.zone)) || question
-    // A server of both grandparent and child skips the parent. A label at a time finds it.
-    const skipsParent = (said: Statement): boolean =>
-      !this.minimiser && isFromBelowCut(said, question)
-    const { reading, examined, asked, server } = await exchange(job, path, {
+    const judged = await exchange(job, path, {
       question,
       probe,
-      rider: examiner.rider?.(path),
-      examine: async (said) =>
-        skipsParent(said) ? undefined : { value: await examiner.examine(said, path), path },
+      riders: this.isErrand ? [] : job.mechanisms.riders(job, path, holderOf(question), probe),
+      judge: (reading, asked, server) => this.judge(path, reading, asked, server),
     })
-    if (reading.kind === 'referral') return await this.follow(path, reading, server)
-    if (examined && !examined.value) {
+    if ('choice' in judged) return await this.follow(path, judged.choice)
+    const { statement, asked, isDirect, finding } = judged
+    if (asked === question && !finding) {
       this.startMinimising()
       return path
     }
 
     // A resolver answers for the zones below too, so its reply says nothing of cuts.
-    if (cut.kind !== 'forward' && server !== RELAY) {
-      job.cuts.learnNoCut(
-        cut,
-        reading.kind === 'no-name' ? asked.name : holderOf(asked),
-        job.storage,
-      )
-    }
-    if (examined?.value) return examined.value
-    const value = reading.kind === 'no-name' ? await examiner.settle?.(reading, path) : undefined
+    const isDenied = statement.kind === 'no-name'
+    if (isDirect) job.cuts.learnNoCut(cut, isDenied ? asked.name : holderOf(asked), job.storage)
+    if (finding) return finding
+    const value = isDenied ? await this.examiner.settle?.(statement, path) : undefined
     if (value) return { value, path }
     // Broken servers deny empty non-terminals, so without a proof only the whole name settles it.
-    if (reading.kind === 'no-name' || reading.answer[0]?.type === Type.DNAME)
-      this.minimiser?.giveUp()
+    if (isDenied || statement.answer[0]?.type === Type.DNAME) this.minimiser?.giveUp()
     return path
+  }
+
+  private async judge(
+    path: Path,
+    reading: Reading,
+    asked: Question,
+    server: string,
+  ): Promise<Judged<T>> {
+    const { job, question } = this
+    const isDirect = lastCut(path).kind !== 'forward' && server !== RELAY
+    if (reading.kind === 'referral' || (reading.kind === 'no-name' && isDirect && !this.isErrand)) {
+      const choice = await job.mechanisms.choose(job, path, {
+        reading,
+        holder: holderOf(question),
+        server,
+      })
+      if (choice) return { choice }
+    }
+    const statement = reading as Statement
+    // A server of both grandparent and child skips the parent. A label at a time finds it.
+    if (asked !== question || (!this.minimiser && isFromBelowCut(statement, question)))
+      return { statement, asked, isDirect }
+    return {
+      statement,
+      asked,
+      isDirect,
+      finding: { value: await this.examiner.examine(statement, path), path },
+    }
   }
 
   private startMinimising(): void {
@@ -120,12 +171,11 @@ class Descent<T> {
     this.minimiser = new Minimiser(this.question, (name) => cuts.isNoCut(name, host.clock.now()))
   }
 
-  private follow(path: Path, referral: Referral, server: string): Promise<Path> {
-    const { budget, cuts, host, options, storage } = this.job
+  private follow(path: Path, { delegation, link, isChecked }: Choice): Promise<Path> {
+    const { budget, cuts, storage } = this.job
     budget.spend('referrals')
-    const origin = { parent: lastCut(path), server, now: host.clock.now() }
-    const delegation = delegationFrom(referral, origin, options)
-    cuts.learn(path, delegation, storage)
+    if (isChecked) cuts.learn(path, delegation, storage)
+    if (link) cuts.setLink(delegation.zone, link, storage)
     this.minimiser?.descend()
     return cuts.extend([...path, delegation], holderOf(this.question), storage)
   }

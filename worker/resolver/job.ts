@@ -4,9 +4,10 @@ import type { Answer, Unvalidated } from './cache/answer.ts'
 import { AnswerCache } from './cache/answer-cache.ts'
 import { FailureCache } from './cache/failure-cache.ts'
 import { Storage, StoreHealth } from './cache/storage.ts'
-import type { Statement } from './classify.ts'
+import type { Reading } from './classify.ts'
 import { CutCache } from './delegation/cut-cache.ts'
 import type { Host } from './host.ts'
+import type { Mechanisms } from './iterate.ts'
 import type { ResolverOptions } from './options.ts'
 import { ServerStats } from './server-stats.ts'
 import { Connections } from './transport/connections.ts'
@@ -47,8 +48,11 @@ export interface Job extends Memory {
   readonly storage: Storage
   /** Starts a lookup from the top. Handed in because iteration needs it, and it needs iteration. */
   readonly lookup: (job: Job, question: Question) => Promise<Answer>
-  /** Replies to DNSKEY queries that rode along with others, by zone. */
-  readonly offeredKeys: Map<string, Promise<Statement | undefined>>
+  readonly mechanisms: Mechanisms
+  /** The replies to questions that rode along with others, by `questionKey`. */
+  readonly offered: Map<string, Promise<Reading | undefined>>
+  /** Work for when the response has gone and the connections are still open. */
+  readonly afterwards: (() => Promise<unknown>)[]
   /** What will do in place of a validated answer. No signature protects glue either. */
   readonly accepts?: Unvalidated
   /** The server names whose addresses this lookup is on the way to, outermost first. */
@@ -61,7 +65,7 @@ export function createJob(
   options: ResolverOptions,
   memory: Memory,
   host: Host,
-  lookup: Job['lookup'],
+  { lookup, mechanisms }: Pick<Job, 'lookup' | 'mechanisms'>,
 ): Job {
   const budget = new Budget(host.clock.now(), options.maxSubrequests)
   const connections = new Connections(host, budget)
@@ -74,7 +78,9 @@ export function createJob(
     connections,
     storage,
     lookup,
-    offeredKeys: new Map(),
+    mechanisms,
+    offered: new Map(),
+    afterwards: [],
 
     seeking: [],
     outlast: 0,

@@ -1,3 +1,4 @@
+import type { DelegCodePoints } from '../dns/deleg.ts'
 import type { Name } from '../dns/name.ts'
 import type { Anchor } from '../dnssec/anchors.ts'
 import type { ConfiguredCut } from './delegation/cut.ts'
@@ -15,6 +16,9 @@ export interface ResolverOptions {
   readonly anchors: readonly Anchor[]
   readonly acceptRsaSha1: boolean
   readonly aggressiveNsec: boolean
+  readonly deleg: DelegCodePoints & { readonly enabled: boolean }
+  readonly incrementalDeleg: boolean | 'strict'
+  readonly pinAlgorithm?: number
   readonly minimise: boolean
   readonly allowPrivateServers: boolean
   readonly serveStaleSeconds: number

@@ -10,18 +10,19 @@ import { resolveLocally } from './local-zones.ts'
 
 /**
  * An NS query with RD clear gets the parent's set (section 5.2), in the form of a referral, since
- * that set is never an answer (section 3.4). At a name that is no cut it is a query like any other.
+ * that set is never an answer (section 3.4). Where no NS records make a cut it is a query like any other.
  */
 export async function lookupParentSide(job: Job, question: Question): Promise<Answer> {
   const isLocal = resolveLocally(question, job.options.zones)
   const delegation = isLocal ? undefined : await findDelegation(job, question.name)
-  if (!delegation) return await job.lookup(job, question)
+  if (!delegation || delegation.mechanism === 'deleg' || delegation.mechanism === 'svcb')
+    return await job.lookup(job, question)
 
   const now = job.host.clock.now()
   const { zone, servers, expiresAt } = delegation
   const ttl = Math.max(0, Math.floor((expiresAt - now) / 1000))
-  const rdatas = servers.map(({ name }) => fromOctets(name.wire))
-  const glue = servers.flatMap(({ name, addresses }) =>
+  const rdatas = servers.map(({ name }) => fromOctets((name ?? zone).wire))
+  const glue = servers.flatMap(({ name = zone, addresses }) =>
     addresses
       .map(parseAddress)
       .map((rdata) => ({ name, type: rdata.length === 4 ? Type.A : Type.AAAA, ttl, rdata })),

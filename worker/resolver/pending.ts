@@ -1,7 +1,7 @@
 import type { Question } from '../dns/message.ts'
 import type { Name } from '../dns/name.ts'
 import { type Attempt, type Result, send } from './attempt.ts'
-import type { Statement } from './classify.ts'
+import { questionKey } from './cache/answer-cache.ts'
 import type { Job } from './job.ts'
 import { LATE, within } from './timing.ts'
 
@@ -9,6 +9,16 @@ import { LATE, within } from './timing.ts'
 export const LATE_MS = { least: 100, stranger: 300, most: 600 }
 /** Silence for this long counts as a failure of the server. */
 const SILENT_MS = 1000
+/** How much later than the question's reply a rider's may be. */
+const RIDER_MS = 400
+
+/** A further question on the same connection. Its reply is left in the job's `offered`. */
+export interface Rider {
+  readonly question: Question
+  /** It is not put to a resolver. */
+  readonly forAuthorities?: true
+  offered?(): void
+}
 
 /** An attempt that is under way. How it ends goes on its server's record. */
 export class Pending {
@@ -20,10 +30,10 @@ export class Pending {
   private readonly zone: Name
   private readonly askedAt: number
   private readonly abort = new AbortController()
-  private readonly rider?: Promise<Result | undefined>
+  private readonly riders: readonly { rider: Rider; result: Promise<Result | undefined> }[]
   private ended = false
 
-  constructor(job: Job, attempt: Attempt, zone: Name, rider?: Question) {
+  constructor(job: Job, attempt: Attempt, zone: Name, riders: readonly Rider[] = []) {
     this.job = job
     this.attempt = attempt
     this.zone = zone
@@ -36,20 +46,29 @@ export class Pending {
       this.ended = true
       return result
     })
-    // A retry travels alone, in case the company was what upset the server.
-    if (!rider || attempt.tries) return
-    this.rider = send(job, { ...attempt, question: rider }, zone, this.abort.signal).catch(
-      () => undefined,
-    )
+    const wanted = riders.filter(({ forAuthorities }) => !(forAuthorities && attempt.recurse))
+    this.riders = wanted.map((rider) => ({
+      rider,
+      // A retry travels alone, in case the company was what upset the server.
+      result: attempt.tries
+        ? Promise.resolve(undefined)
+        : send(job, { ...attempt, question: rider.question }, zone, this.abort.signal).catch(
+            () => undefined,
+          ),
+    }))
   }
 
-  /** Once the question is answered, a rider that is late is given up, to free the connection. */
-  async riderReply(): Promise<Statement | undefined> {
-    const result = this.rider && (await within(this.job.host.clock, LATE_MS.most, this.rider))
-    this.abandon()
-    if (result === LATE || result?.kind !== 'read' || result.reading.kind === 'referral')
-      return undefined
-    return result.reading
+  /** Once the question is answered, riders that are late are given up, to free the connection. */
+  offerRiders(): void {
+    const replies = this.riders.map(({ rider, result }) => {
+      const reply = within(this.job.host.clock, RIDER_MS, result).then((late) =>
+        late !== LATE && late?.kind === 'read' ? late.reading : undefined,
+      )
+      this.job.offered.set(questionKey(rider.question), reply)
+      rider.offered?.()
+      return reply
+    })
+    void Promise.all(replies).then(() => this.abandon())
   }
 
   abandon(): void {
@@ -69,6 +88,8 @@ export class Pending {
     if (result && result.kind !== 'unreachable' && result.kind !== 'dropped') {
       const lame = result.kind === 'read' ? result.doubtful : result.kind === 'unusable'
       servers.answered(server.key, this.zone, waited, lame, now)
+      if (tries && this.attempt.edns === 'plain' && !lame)
+        servers.shunsDe(server.key, this.zone, now)
       return
     }
     if (!result && waited >= LATE_MS.least) servers.overtaken(server.key, waited, now)

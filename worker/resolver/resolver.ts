@@ -1,10 +1,12 @@
 // The life of a client's question: memory, the failure cache, one shared lookup, then stale data.
+
 import { Flag, Rcode, Type } from '../dns/codes.ts'
 import { Ede, type ExtendedError } from '../dns/edns.ts'
 import type { Question } from '../dns/message.ts'
 import type { Name } from '../dns/name.ts'
 import type { Answer, Unvalidated } from './cache/answer.ts'
 import { questionKey } from './cache/answer-cache.ts'
+import { mechanisms } from './delegation/mechanisms.ts'
 import { BudgetError, ResolutionError } from './failure.ts'
 import { Flights } from './flights.ts'
 import type { Host } from './host.ts'
@@ -134,7 +136,7 @@ export class Resolver {
   ): Promise<Outcome> {
     const { host, hasBegun } = visit
     const job = {
-      ...visit.hold(() => createJob(this.options, this.memory, host, lookup)),
+      ...visit.hold(() => createJob(this.options, this.memory, host, { lookup, mechanisms })),
       accepts,
       outlast,
     }

@@ -28,7 +28,8 @@ export interface DnsResponse {
   readonly ttl: number
 }
 
-export function respond(query: Query, outcome: Outcome, now: number): DnsResponse {
+/** `de` is the mask of the DE flag, which a resolver that follows DELEG echoes; else 0. */
+export function respond(query: Query, outcome: Outcome, now: number, de: number): DnsResponse {
   const { question, edns } = query
   const { answer } = outcome
   const dnssecOk = Boolean(edns && edns.flags & EdnsFlag.DO)
@@ -37,7 +38,7 @@ export function respond(query: Query, outcome: Outcome, now: number): DnsRespons
       ? answer.template(question.name, dnssecOk)
       : templateOf(encodeMessage({ questions: question ? [question] : [] }))
   const rcode = answer ? rcodeFor(query, answer) : outcome.rcode
-  const opt = optFor(query, outcome, rcode, template.bytes.length)
+  const opt = optFor(query, outcome, rcode, template.bytes.length, de)
 
   const bytes = new Uint8Array(template.bytes.length + (opt?.length ?? 0))
   bytes.set(template.bytes)
@@ -79,6 +80,7 @@ function optFor(
   { errors = [], answer }: Outcome,
   rcode: number,
   bodyBytes: number,
+  de: number,
 ): Uint8Array | undefined {
   let length = bodyBytes + OPT_BYTES
   if (!edns || length > MAX_MESSAGE_BYTES) return undefined
@@ -93,6 +95,6 @@ function optFor(
     const over = (length + OPTION_HEADER_BYTES) % PADDING_BLOCK_BYTES
     add({ code: OptionCode.PADDING, data: new Uint8Array(over && PADDING_BLOCK_BYTES - over) })
   }
-  const flags = edns.flags & (EdnsFlag.DO | EdnsFlag.CO)
+  const flags = edns.flags & (EdnsFlag.DO | EdnsFlag.CO | de)
   return writeOpt(new Writer(), { version: 0, flags, options }, rcode).finish()
 }

@@ -1,7 +1,7 @@
 import type { Question } from '../dns/message.ts'
 import type { Name } from '../dns/name.ts'
 import type { Attempt, Result } from './attempt.ts'
-import { lastCut, type Path } from './delegation/cut.ts'
+import { delegationsOf, lastCut, type Path } from './delegation/cut.ts'
 import type { Job } from './job.ts'
 import { type Server, Slist } from './slist.ts'
 import { endpointKey } from './transport/endpoint.ts'
@@ -56,7 +56,9 @@ export class Schedule {
     this.recurse = cut.kind === 'forward'
     this.startedAt = job.host.clock.now()
     // Names under a stub or forward zone are the operator's own business.
-    const relayable = cut.kind === 'ns' ? path[0].kind === 'hints' : cut.relayable
+    const isPublic = cut.kind === 'delegation' ? path[0].kind === 'hints' : cut.relayable
+    // A relay would follow the NS records that another mechanism has ruled out.
+    const relayable = isPublic && delegationsOf(path).every(({ mechanism }) => mechanism === 'ns')
     this.relays = (relayable ? job.options.relayUrls : [])
       .map((url) => ({ transport: 'https' as const, url }))
       .map((endpoint) => ({ endpoint, key: endpointKey(endpoint), identity: RELAY }))
@@ -87,10 +89,20 @@ export class Schedule {
       const server = this.slist.next()
       if (server) {
         const { probe: question, recurse } = this
-        return this.direct({ server, question, tries: 0, edns: true, recurse }, now)
+        const { shunsDe } = this.job.servers.get(server.key, this.zone, now)
+        const withDe =
+          this.job.options.deleg.enabled &&
+          !recurse &&
+          !shunsDe &&
+          now < this.firstSentAt + MINIMISED_SILENCE_MS
+        return this.direct(
+          { server, question, tries: 0, edns: withDe ? 'de' : 'plain', recurse },
+          now,
+        )
       }
       const next = this.slist.search(false) ?? this.retry(now)
       if (next) return next
+      if (this.slist.hasUntried) return this.next(now, anyUnderWay)
       // A server in a blocked range has its other addresses there too.
       const search =
         this.slist.skipped.blocked && this.mayRelay ? undefined : this.slist.search(true)
@@ -106,7 +118,8 @@ export class Schedule {
     if (result.kind !== 'unreachable' && result.kind !== 'dropped') this.unheard.delete(server.key)
     if (server.identity === RELAY) return
     if (result.kind === 'dropped') this.plan(this.insist(attempt), 0)
-    else if (result.kind === 'no-edns') this.plan({ ...attempt, edns: false }, 0)
+    else if (result.kind === 'no-edns')
+      this.plan({ ...attempt, edns: attempt.edns === 'de' && 'plain' }, 0)
     else if (result.kind === 'unusable' && question !== this.question) {
       // The relaxed mode of RFC 9156 section 2.1.
       if (++this.minimisedErrors >= MAX_MINIMISED_ERRORS) this.probe = this.question
@@ -133,7 +146,7 @@ export class Schedule {
   private relay(): Attempt {
     this.relayed = true
     const [server] = this.relays.splice(0, 1)
-    return { server, question: this.question, tries: 0, edns: true, recurse: true }
+    return { server, question: this.question, tries: 0, edns: 'plain', recurse: true }
   }
 
   private retry(now: number): Attempt | undefined {
@@ -154,9 +167,11 @@ export class Schedule {
     return attempt
   }
 
-  /** The last try is with the whole question, in case the server drops minimised ones. */
+  /** The last try is with the whole question and no unusual flag, in case the server drops either. */
   private insist(attempt: Attempt): Attempt {
-    return attempt.tries === MAX_TRIES - 2 ? { ...attempt, question: this.question } : attempt
+    return attempt.tries === MAX_TRIES - 2
+      ? { ...attempt, question: this.question, edns: attempt.edns && 'plain' }
+      : attempt
   }
 
   private plan(previous: Attempt, dueAt: number): void {

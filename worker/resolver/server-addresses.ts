@@ -2,83 +2,101 @@
 import { addressToText } from '../dns/address.ts'
 import { Type } from '../dns/codes.ts'
 import type { Name } from '../dns/name.ts'
-import type { Answer } from './cache/answer.ts'
-import { delegationsOf } from './delegation/cut.ts'
-import { BudgetError, ResolutionError } from './failure.ts'
+import type { Answer, Unvalidated } from './cache/answer.ts'
+import { type Cut, delegationsOf, type NameServer } from './delegation/cut.ts'
+import { BudgetError, ResolutionError, ValidationError } from './failure.ts'
 import type { Job } from './job.ts'
 
-/** How many server names deep one lookup may depend on another. */
-const MAX_DEPTH = 7
+/** How deep one delegation may depend on the lookup of another. */
+export const MAX_SEEKING_DEPTH = 7
 /** Keeps one name from using up the whole of a delegation's size limit. */
 const MAX_ADDRESSES_PER_NAME = 6
 
-export type AddressSource = typeof Type.A | typeof Type.AAAA | 'stale' | 'own glue'
+export type AddressSource = typeof Type.A | typeof Type.AAAA | 'stale' | 'glue'
 
-function addressesIn(answer: Answer, now: number): string[] {
-  return answer
-    .resolution(now)
-    .answer.filter(({ type }) => type === answer.question.type)
-    .flatMap(({ rdatas }) => rdatas.slice(0, MAX_ADDRESSES_PER_NAME).map(addressToText))
-}
+export class AddressFinder {
+  private readonly job: Job
+  /** NS records are unsigned, so their addresses need be no better. The other mechanisms' must validate. */
+  private readonly accepts: Unvalidated | undefined
+  /** Servers whose names have an address or are bogus. A pinned server's glue is only for the others. */
+  private readonly settled = new Set<NameServer>()
 
-/** Undefined when no answer is held. */
-export function rememberedAddresses(job: Job, name: Name, type: number): string[] | undefined {
-  const answer = job.answers.fresh({ name, type }, job.host.clock.now(), 'unchecked')
-  return answer && addressesIn(answer, job.host.clock.now())
-}
-
-function staleAddresses(job: Job, name: Name): string[] {
-  const answer = job.answers.stale({ name, type: Type.A }, job.host.clock.now(), 'unchecked')
-  return answer ? addressesIn(answer, job.host.clock.now()) : []
-}
-
-/** A lookup may not be made in a cycle, nor once too many names have led nowhere (the NXNS attack). */
-export function maySeek(job: Job, name: Name, source: AddressSource): boolean {
-  const { seeking, budget } = job
-  if (source === 'own glue') return true
-  if (source === 'stale') return staleAddresses(job, name).length > 0
-  return (
-    seeking.length < MAX_DEPTH &&
-    !seeking.includes(name.key) &&
-    budget.left('server address lookups') > 0 &&
-    budget.left('missing server names') > 0
-  )
-}
-
-/** Undefined if the name does not exist or cannot be resolved, so that no other source will help. */
-export async function seekAddresses(
-  job: Job,
-  name: Name,
-  source: AddressSource,
-): Promise<string[] | undefined> {
-  if (source === 'own glue') return await ownGlue(job, name)
-  if (source === 'stale') return staleAddresses(job, name)
-  job.budget.spend('server address lookups')
-  try {
-    const inner = {
-      ...job,
-      accepts: 'unchecked' as const,
-      seeking: [...job.seeking, name.key],
-      outlast: 0,
-    }
-    const answer = await job.lookup(inner, { name: name.lowerCase(), type: source })
-    if (!answer.isNameError) return addressesIn(answer, job.host.clock.now())
-    if (job.budget.left('missing server names')) job.budget.spend('missing server names')
-    return undefined
-  } catch (error) {
-    if (error instanceof BudgetError || !(error instanceof ResolutionError)) throw error
-    return undefined
+  constructor(job: Job, cut: Cut) {
+    this.job = job
+    this.accepts = cut.kind === 'delegation' && cut.mechanism !== 'ns' ? undefined : 'unchecked'
   }
-}
 
-/**
- * The last resort when a host's zone publishes a wrong address for it: the glue that the zone's own
- * parent gives. That parent could redirect the name anyway, so unlike sibling glue, which never
- * leaves its cut, this lets nobody speak for a name that is not theirs.
- */
-async function ownGlue(job: Job, name: Name): Promise<string[]> {
-  return delegationsOf(await job.cuts.pathTo(name, job.storage))
-    .flatMap(({ servers }) => servers)
-    .filter((server) => server.name.equals(name))
-    .flatMap(({ addresses }) => addresses)
+  /** Undefined when no answer is held. */
+  remembered(server: NameServer, type: number): string[] | undefined {
+    const answer =
+      server.name && this.job.answers.fresh({ name: server.name, type }, this.now, this.accepts)
+    return answer && this.addressesIn(answer, server)
+  }
+
+  /** A lookup may not be made in a cycle, nor once too many names have led nowhere (the NXNS attack). */
+  maySeek(server: NameServer, source: AddressSource): boolean {
+    const { seeking, budget } = this.job
+    if (!server.name) return false
+    if (source === 'glue')
+      return (
+        this.accepts !== undefined || (server.addresses.length > 0 && !this.settled.has(server))
+      )
+    if (source === 'stale') return this.stale(server, server.name).length > 0
+    return (
+      seeking.length < MAX_SEEKING_DEPTH &&
+      !seeking.includes(server.name.key) &&
+      budget.left('server address lookups') > 0 &&
+      budget.left('missing server names') > 0
+    )
+  }
+
+  /** Undefined if the name does not exist or cannot be resolved, so that no other lookup will help. */
+  async seek(server: NameServer, source: AddressSource): Promise<readonly string[] | undefined> {
+    const { job, accepts } = this
+    const { name } = server
+    if (!name) return undefined
+    if (source === 'glue') return accepts ? await this.ownGlue(name) : server.addresses
+    if (source === 'stale') return this.stale(server, name)
+    job.budget.spend('server address lookups')
+    try {
+      const inner = { ...job, accepts, seeking: [...job.seeking, name.key], outlast: 0 }
+      const answer = await job.lookup(inner, { name: name.lowerCase(), type: source })
+      if (!answer.isNameError) return this.addressesIn(answer, server)
+      if (job.budget.left('missing server names')) job.budget.spend('missing server names')
+      return undefined
+    } catch (error) {
+      if (error instanceof BudgetError || !(error instanceof ResolutionError)) throw error
+      if (error instanceof ValidationError) this.settled.add(server)
+      return undefined
+    }
+  }
+
+  private get now(): number {
+    return this.job.host.clock.now()
+  }
+
+  private addressesIn(answer: Answer, server: NameServer): string[] {
+    const sets = answer
+      .resolution(this.now)
+      .answer.filter(({ type }) => type === answer.question.type)
+    if (sets.length) this.settled.add(server)
+    return sets.flatMap(({ rdatas }) => rdatas.slice(0, MAX_ADDRESSES_PER_NAME).map(addressToText))
+  }
+
+  private stale(server: NameServer, name: Name): string[] {
+    const answer = this.job.answers.stale({ name, type: Type.A }, this.now, this.accepts)
+    return answer ? this.addressesIn(answer, server) : []
+  }
+
+  /**
+   * The last resort when a host's zone publishes a wrong address for it: the glue that the zone's own
+   * parent gives. That parent could redirect the name anyway, so unlike sibling glue, which never
+   * leaves its cut, this lets nobody speak for a name that is not theirs.
+   */
+  private async ownGlue(name: Name): Promise<string[]> {
+    return delegationsOf(await this.job.cuts.pathTo(name, this.job.storage))
+      .flatMap(({ servers }) => servers)
+      .filter((server) => server.name?.equals(name))
+      .flatMap(({ addresses }) => addresses)
+  }
 }

@@ -16,11 +16,14 @@ export interface Standing {
   /** It is sent nothing before this time (RFC 9520 section 3.2). */
   readonly heldUntil: number
   readonly lame: boolean
+  /** It has answered only once the DE flag was left off. */
+  readonly shunsDe?: boolean
 }
 
 interface History extends Standing {
   readonly answeredAt: number
   readonly failedAt: number
+  readonly shunsDeUntil: number
   readonly updatedAt: number
 }
 
@@ -30,6 +33,7 @@ const STRANGER: History = {
   lame: false,
   answeredAt: -Infinity,
   failedAt: -Infinity,
+  shunsDeUntil: 0,
   updatedAt: 0,
 }
 
@@ -47,6 +51,7 @@ export class ServerStats {
       failures: anywhere.failures + here.failures,
       heldUntil: Math.max(anywhere.heldUntil, here.heldUntil),
       lame: here.lame,
+      shunsDe: now < here.shunsDeUntil,
     }
   }
 
@@ -54,13 +59,31 @@ export class ServerStats {
     const { rtt = ms, failures } = this.get(server, zone, now)
     const alive = { ...STRANGER, answeredAt: now, updatedAt: now }
     this.histories.set(server, { ...alive, rtt: failures ? ms : rtt + (ms - rtt) / 4 })
-    this.histories.set(zone.key + server, { ...alive, lame })
+    this.histories.set(zone.key + server, {
+      ...alive,
+      lame,
+      shunsDeUntil: this.history(zone.key + server, now).shunsDeUntil,
+    })
+  }
+
+  shunsDe(server: string, zone: Name, now: number): void {
+    const key = zone.key + server
+    this.histories.set(key, {
+      ...this.history(key, now),
+      shunsDeUntil: now + FORGET_MS,
+      updatedAt: now,
+    })
   }
 
   /** Its data for the zone is bogus, which moves it to the back like lameness. */
   distrust(server: string, zone: Name, now: number): void {
     const key = zone.key + server
-    this.histories.set(key, { ...this.history(key, now), lame: true, updatedAt: now })
+    this.histories.set(key, {
+      ...this.history(key, now),
+      lame: true,
+      shunsDeUntil: 0,
+      updatedAt: now,
+    })
   }
 
   /** Another server was quicker: this one's round trip is at least `ms`. */

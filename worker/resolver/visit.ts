@@ -1,5 +1,6 @@
 import type { Host } from './host.ts'
 import type { Job } from './job.ts'
+import { sleep } from './timing.ts'
 
 /**
  * One client's request. Policy may make several lookups for it, and the platform's limits are on
@@ -29,8 +30,16 @@ export class Visit {
   /** Once for each `hold`, and once when the response is ready. */
   release(): void {
     if (--this.holders || !this.job) return
-    this.job.connections.close()
-    this.host.waitUntil(this.job.storage.flush())
+    this.host.waitUntil(finish(this.job))
     this.job = undefined
   }
+}
+
+async function finish({ afterwards, connections, host, storage }: Job): Promise<void> {
+  // The response leaves first.
+  await sleep(host.clock, 0)
+  // None of it is needed, and the next query will try again.
+  for (const work of afterwards.splice(0)) await work().catch(() => {})
+  connections.close()
+  await storage.flush()
 }

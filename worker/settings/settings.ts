@@ -3,6 +3,7 @@
 import { createHash } from 'node:crypto'
 import * as z from 'zod'
 import { addressToText, parseAddress } from '../dns/address.ts'
+import { DELEG_CODE_POINTS } from '../dns/deleg.ts'
 import { TextError } from '../dns/errors.ts'
 import { Name } from '../dns/name.ts'
 import { type Anchor, parseAnchors, ROOT_ANCHORS } from '../dnssec/anchors.ts'
@@ -14,6 +15,7 @@ import {
   type StreamEndpoint,
 } from '../resolver/transport/endpoint.ts'
 import { hashToken, TENANT_ID } from '../tenants/tokens.ts'
+import { parseCodePoints, parseIncrementalDeleg, parsePinAlgorithm } from './delegations.ts'
 import { IANA_ROOT_HINTS, parseRootHints } from './root-hints.ts'
 import { json, parseBoolean, splitList, wholeNumber } from './values.ts'
 import { parseZones } from './zones.ts'
@@ -58,6 +60,10 @@ const PARSERS = {
     splitList(text).map((name): Anchor => ({ zone: Name.parse(name).lowerCase(), ds: [] })),
   ACCEPT_RSASHA1: parseBoolean,
   AGGRESSIVE_NSEC: parseBoolean,
+  DELEG: parseBoolean,
+  DELEG_CODE_POINTS: parseCodePoints,
+  INCREMENTAL_DELEG: parseIncrementalDeleg,
+  NS_PIN_ALGORITHM: parsePinAlgorithm,
   QNAME_MINIMISATION: parseBoolean,
   ALLOW_PRIVATE_SERVERS: parseBoolean,
   SERVE_STALE_SECONDS: seconds,
@@ -89,6 +95,10 @@ const SCOPED: readonly SettingName[] = [
   'TRUST_ANCHORS',
   'INSECURE_ZONES',
   'ACCEPT_RSASHA1',
+  'DELEG',
+  'DELEG_CODE_POINTS',
+  'INCREMENTAL_DELEG',
+  'NS_PIN_ALGORITHM',
   'ALLOW_PRIVATE_SERVERS',
   'MIN_TTL',
   'MAX_TTL',
@@ -164,6 +174,9 @@ export function readSettings(variables: Variables): Settings {
       ],
       acceptRsaSha1: values.ACCEPT_RSASHA1 ?? false,
       aggressiveNsec: values.AGGRESSIVE_NSEC ?? true,
+      deleg: { ...(values.DELEG_CODE_POINTS ?? DELEG_CODE_POINTS), enabled: values.DELEG ?? true },
+      incrementalDeleg: values.INCREMENTAL_DELEG ?? true,
+      pinAlgorithm: values.NS_PIN_ALGORITHM,
       minimise: values.QNAME_MINIMISATION ?? true,
       allowPrivateServers: values.ALLOW_PRIVATE_SERVERS ?? false,
       serveStaleSeconds: values.SERVE_STALE_SECONDS ?? 86400,

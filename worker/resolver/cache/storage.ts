@@ -1,6 +1,6 @@
 import type { Budget } from '../budget.ts'
 import type { Host, Stores } from '../host.ts'
-import { backOffMs, LATE, sleep, within } from '../timing.ts'
+import { backOffMs, LATE, within } from '../timing.ts'
 import type { Connections } from '../transport/connections.ts'
 
 type Tier = keyof Stores
@@ -71,9 +71,6 @@ export class Storage {
   }
 
   async flush(): Promise<void> {
-    if (!this.writes.size) return
-    // The response leaves first.
-    await sleep(this.host.clock, 0)
     const byTier = Map.groupBy(this.writes.values(), ({ tier }) => tier)
     await Promise.all(
       [...byTier].map(async ([tier, writes]) => {

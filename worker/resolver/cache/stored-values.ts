@@ -25,13 +25,21 @@ export const bytesSchema = parsedBy(fromBase64)
 export const noteSchema = z.object({ code: z.number(), text: z.string() })
 
 export const serversSchema = z.array(
-  z.object({ name: nameSchema, addresses: z.array(z.string().refine(isAddress)) }),
+  z.object({
+    name: nameSchema.optional(),
+    addresses: z.array(z.string().refine(isAddress)),
+    priority: z.number().optional(),
+    port: z.number().optional(),
+    dot: z.object({ host: z.string(), port: z.number() }).optional(),
+    doh: z.string().optional(),
+  }),
 )
 
 export function storeServers(servers: readonly NameServer[]): z.input<typeof serversSchema> {
-  return servers.map(({ name, addresses }) => ({
-    name: name.toString(),
-    addresses: [...addresses],
+  return servers.map((server) => ({
+    ...server,
+    name: server.name?.toString(),
+    addresses: [...server.addresses],
   }))
 }
 

@@ -16,7 +16,7 @@ import {
   sharesServer,
 } from './cut.ts'
 import { Rations } from './rations.ts'
-import { type CutState, loadCut, storeCut } from './stored-cut.ts'
+import { type CutState, type LabelState, loadCut, storeCut } from './stored-cut.ts'
 
 const MEMORY_BYTES = 8 << 20
 const NO_CUT_MS = 600_000
@@ -35,6 +35,7 @@ export class CutCache {
     maxSize: 2 << 20,
     sizeCalculation: linkBytes,
   })
+  private readonly otherLabels = new LRUCache<string, LabelState>({ max: 1000 })
   /** Looks in the stores that find nothing, by parent. */
   private readonly misses = new Rations(16)
   /** Cuts that get an object, by the domain that they are below. */
@@ -66,11 +67,17 @@ export class CutCache {
   learn(path: Path, delegation: Delegation, storage: Storage): void {
     const { zone } = delegation
     const parent = lastCut(path)
-    const childDepths = this.states.peek(zone.key)?.childDepths ?? []
+    const before = this.states.peek(zone.key)
+    const childDepths = before?.childDepths ?? []
+    const label =
+      before && sharesServer(before.delegation.servers, delegation.servers)
+        ? before.label
+        : undefined
     // Whoever holds a domain can make up any number of cuts below it.
     const domain = path.at(2)?.zone
     const local = domain !== undefined && !this.newObjects.take(domain, storage.now())
-    this.save({ delegation, childDepths, local }, storage)
+    this.save({ delegation, childDepths, label, local }, storage)
+    this.otherLabels.delete(zone.key)
     this.noCutUntil.delete(zone.key)
     this.otherLinks.delete(zone.key)
     if (!local) this.misses.give(parent.zone)
@@ -106,6 +113,24 @@ export class CutCache {
     } else this.otherLinks.set(name.key, link)
   }
 
+  /** The last that is known, which may have expired. */
+  label(zone: Name): LabelState | undefined {
+    return this.states.peek(zone.key)?.label ?? this.otherLabels.get(zone.key)
+  }
+
+  setLabel(zone: Name, label: LabelState, storage: Storage): void {
+    const state = this.states.peek(zone.key)
+    if (!state) this.otherLabels.set(zone.key, label)
+    // A zone without children is tested again every few minutes, which is not worth a write each time.
+    else if (state.label && !state.childDepths.length)
+      this.states.set(zone.key, { ...state, label })
+    else this.save({ ...state, label }, storage)
+  }
+
+  hasChildren(zone: Name): boolean {
+    return Boolean(this.states.peek(zone.key)?.childDepths.length)
+  }
+
   isNoCut(name: Name, now: number): boolean {
     return now < (this.noCutUntil.get(name.key) ?? 0)
   }
@@ -134,7 +159,7 @@ export class CutCache {
     storage: Storage,
   ): Promise<Delegation | undefined> {
     const depths =
-      parent.kind === 'ns'
+      parent.kind === 'delegation'
         ? this.states.peek(parent.zone.key)?.childDepths
         : [parent.zone.labelCount + 1]
     for (const zone of names) {

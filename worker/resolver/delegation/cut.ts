@@ -3,10 +3,26 @@ import type { RRset } from '../../dns/rrset.ts'
 import { type Endpoint, endpointKey } from '../transport/endpoint.ts'
 
 export interface NameServer {
-  readonly name: Name
-  /** Glue. It is kept nowhere but here. */
+  /** DELEG may give addresses alone. */
+  readonly name?: Name
+  /** Glue, or hints. They are kept nowhere but here. */
   readonly addresses: readonly string[]
+  /** The rest come from SVCB. The lowest priority is tried first. */
+  readonly priority?: number
+  readonly port?: number
+  /** A server with either of these is never spoken to in the clear. */
+  readonly dot?: { readonly host: string; readonly port: number }
+  readonly doh?: string
 }
+
+/** What a mechanism yields. */
+export interface Servers {
+  readonly servers: readonly NameServer[]
+  /** The lowest of all the records that had a part in it. */
+  readonly ttl: number
+}
+
+export const MECHANISMS = ['ns', 'pinned', 'deleg', 'svcb'] as const
 
 declare const fromParent: unique symbol
 
@@ -14,7 +30,8 @@ declare const fromParent: unique symbol
 export interface Delegation {
   /** Only a referral, or the stored copy of one, can make this type; an answer cannot. */
   readonly [fromParent]: true
-  readonly kind: 'ns'
+  readonly kind: 'delegation'
+  readonly mechanism: (typeof MECHANISMS)[number]
   readonly zone: Name
   readonly parent: Name
   /** Which of the parent's servers gave the referral: see `identitiesOf`. */
@@ -50,7 +67,7 @@ export function delegationsOf([, ...delegations]: Path): Delegation[] {
 
 /** A server is known by its glue if it has any: an old name at a new address is a new server. */
 export function identitiesOf({ name, addresses }: NameServer): readonly string[] {
-  return addresses.length ? addresses : [name.toString().toLowerCase()]
+  return addresses.length ? addresses : [String(name).toLowerCase()]
 }
 
 const identitySets = new WeakMap<readonly NameServer[], ReadonlySet<string>>()
@@ -66,7 +83,7 @@ export function sharesServer(a: readonly NameServer[], b: readonly NameServer[])
 }
 
 function hasServer(cut: Cut, identity: string): boolean {
-  if (cut.kind === 'ns') return identitySet(cut.servers).has(identity)
+  if (cut.kind === 'delegation') return identitySet(cut.servers).has(identity)
   return cut.endpoints.some((endpoint) => endpointKey(endpoint) === identity)
 }
 
@@ -86,7 +103,8 @@ export function isUsableUnder(parent: Cut, delegation: Delegation, now: number):
 /** An estimate of the heap that servers take. */
 export function serversBytes(servers: readonly NameServer[]): number {
   return servers.reduce(
-    (bytes, { name, addresses }) => bytes + 160 + name.wire.length + 56 * addresses.length,
+    (bytes, { name, addresses, doh }) =>
+      bytes + 200 + (name?.wire.length ?? 0) + (doh?.length ?? 0) + 56 * addresses.length,
     0,
   )
 }

@@ -1,10 +1,11 @@
 import { addressToText } from '../../dns/address.ts'
 import { Type } from '../../dns/codes.ts'
+import type { Name } from '../../dns/name.ts'
 import { targetOf } from '../../dns/rdata.ts'
 import { ownRRset, type RRset, rrsetBytes } from '../../dns/rrset.ts'
 import type { Referral } from '../classify.ts'
 import { clampTtl, type ResolverOptions } from '../options.ts'
-import type { Cut, Delegation, NameServer } from './cut.ts'
+import { type Delegation, identitiesOf, type NameServer, type Servers } from './cut.ts'
 
 /** Names, and addresses, that are kept even if fewer are used: RD=0 queries show them all. */
 const KEPT = 64
@@ -22,7 +23,12 @@ export function inTurn(servers: readonly NameServer[]): { server: NameServer; ad
 function limited(servers: readonly NameServer[], limit: number): readonly NameServer[] {
   const lacksGlue = ({ addresses }: NameServer): number => Number(addresses.length === 0)
   const kept = servers
-    .toSorted((a, b) => lacksGlue(a) - lacksGlue(b) || (a.name.key < b.name.key ? -1 : 1))
+    .toSorted(
+      (a, b) =>
+        (a.priority ?? 0) - (b.priority ?? 0) ||
+        lacksGlue(a) - lacksGlue(b) ||
+        (identitiesOf(a)[0] < identitiesOf(b)[0] ? -1 : 1),
+    )
     .slice(0, limit)
   const glue = Map.groupBy(inTurn(kept).slice(0, limit), ({ server }) => server)
   return kept.map((server) => ({
@@ -32,28 +38,43 @@ function limited(servers: readonly NameServer[], limit: number): readonly NameSe
 }
 
 /** Section 3.2 of the parent-centric specification. Sibling glue is as good as any. */
-export function delegationFrom(
-  { ns, glue, proof }: Referral,
-  origin: { readonly parent: Cut; readonly server: string; readonly now: number },
-  options: ResolverOptions,
-): Delegation {
+export function serversOfNs(
+  { ns, glue }: Referral,
+  isWanted: (name: Name) => boolean = () => true,
+): Servers {
   const ipv4First = (a: RRset, b: RRset): number =>
     Number(b.type === Type.A) - Number(a.type === Type.A)
   const glueByOwner = Map.groupBy(glue.toSorted(ipv4First), (set) => set.name.key)
-  let ttl = ns.ttl
-  const servers = ns.rdatas.map(targetOf).map((name): NameServer => {
-    const sets = glueByOwner.get(name.key) ?? []
-    ttl = Math.min(ttl, ...sets.map((set) => set.ttl))
-    return { name, addresses: sets.flatMap((set) => set.rdatas.map(addressToText).sort()) }
-  })
-  return {
-    kind: 'ns',
-    zone: ns.name.lowerCase(),
-    parent: origin.parent.zone,
-    referredBy: origin.server,
+  let ttl = ns?.ttl ?? 0
+  const servers = (ns?.rdatas ?? [])
+    .map(targetOf)
+    .filter(isWanted)
+    .map((name): NameServer => {
+      const sets = glueByOwner.get(name.key) ?? []
+      ttl = Math.min(ttl, ...sets.map((set) => set.ttl))
+      return { name, addresses: sets.flatMap((set) => set.rdatas.map(addressToText).sort()) }
+    })
+  return { servers, ttl }
+}
+
+type Made = Servers & Pick<Delegation, 'mechanism' | 'zone' | 'parent' | 'referredBy' | 'proof'>
+
+/** Whichever the mechanism, this is the one way to a new Delegation. */
+export function makeDelegation(
+  { mechanism, zone, parent, referredBy, servers, proof, ttl }: Made,
+  now: number,
+  options: ResolverOptions,
+): Delegation {
+  const delegation: Omit<Delegation, symbol> = {
+    kind: 'delegation',
+    mechanism,
+    zone: zone.lowerCase(),
+    parent,
+    referredBy,
     servers: limited(servers, Math.max(KEPT, options.maxDelegationServers)),
-    proof: (rrsetBytes(...proof) <= MAX_PROOF_BYTES ? proof.map(ownRRset) : []) as readonly RRset[],
-    receivedAt: origin.now,
-    expiresAt: origin.now + clampTtl(ttl, options.delegationTtl) * 1000,
-  } as Delegation
+    proof: rrsetBytes(...proof) <= MAX_PROOF_BYTES ? proof.map(ownRRset) : [],
+    receivedAt: now,
+    expiresAt: now + clampTtl(ttl, options.delegationTtl) * 1000,
+  }
+  return delegation as Delegation
 }

@@ -6,9 +6,16 @@ import { decodeMessage, encodeMessage } from '../../dns/message.ts'
 import { toRecords, toRRsets } from '../../dns/rrset.ts'
 import { nameSchema, parsedBy, serversSchema, storeServers } from '../cache/stored-values.ts'
 import { type Link, linkSchema, storeLink } from '../validation/link.ts'
-import type { Delegation } from './cut.ts'
+import { type Delegation, MECHANISMS } from './cut.ts'
 
 export const CUT_FORMAT = 1
+
+const labelSchema = z.object({
+  state: z.enum(['present', 'absent', 'failed']),
+  expiresAt: z.number(),
+})
+/** The outcome of the zone's own _deleg presence test. */
+export type LabelState = z.output<typeof labelSchema>
 
 export interface CutState {
   readonly delegation: Delegation
@@ -16,6 +23,7 @@ export interface CutState {
   readonly childDepths: readonly number[]
   /** What has been validated of the delegation, with the zone's keys. */
   readonly link?: Link
+  readonly label?: LabelState
   /** Kept in this isolate alone. */
   readonly local?: boolean
 }
@@ -23,6 +31,8 @@ export interface CutState {
 const schema = z.object({
   format: z.literal(CUT_FORMAT),
   scope: z.string(),
+  mechanism: z.enum(MECHANISMS),
+  label: labelSchema.optional(),
   zone: nameSchema,
   parent: nameSchema,
   referredBy: z.string(),
@@ -36,11 +46,16 @@ const schema = z.object({
 
 export type StoredCut = z.input<typeof schema>
 
-export function storeCut({ delegation, childDepths, link }: CutState, scope: string): StoredCut {
+export function storeCut(
+  { delegation, childDepths, link, label }: CutState,
+  scope: string,
+): StoredCut {
   const { zone, parent, referredBy, servers, receivedAt, expiresAt } = delegation
   return {
     format: CUT_FORMAT,
     scope,
+    mechanism: delegation.mechanism,
+    label,
     zone: zone.toString(),
     parent: parent.toString(),
     referredBy,
@@ -57,9 +72,9 @@ export function storeCut({ delegation, childDepths, link }: CutState, scope: str
 export function loadCut(stored: unknown, scope: string): CutState | undefined {
   const { data } = schema.safeParse(stored)
   if (data?.scope !== scope) return undefined
-  const { format: _format, scope: _scope, childDepths, link, ...fields } = data
-  const delegation: Omit<Delegation, symbol> = { kind: 'ns', ...fields }
-  return { delegation: delegation as Delegation, childDepths, link }
+  const { format: _format, scope: _scope, childDepths, link, label, ...fields } = data
+  const delegation: Omit<Delegation, symbol> = { kind: 'delegation', ...fields }
+  return { delegation: delegation as Delegation, childDepths, link, label }
 }
 
 /** The newest referral wins whole (section 3.7). Only the hint of where children lie is kept. */
@@ -67,6 +82,11 @@ export function newestCut(held: StoredCut | undefined, offered: StoredCut): Stor
   if (held?.format !== offered.format || held.scope !== offered.scope) return offered
   const childDepths = [...new Set([...held.childDepths, ...offered.childDepths])]
   if (held.receivedAt === offered.receivedAt)
-    return { ...offered, link: offered.link ?? held.link, childDepths }
+    return {
+      ...offered,
+      link: offered.link ?? held.link,
+      label: offered.label ?? held.label,
+      childDepths,
+    }
   return { ...(held.receivedAt > offered.receivedAt ? held : offered), childDepths }
 }

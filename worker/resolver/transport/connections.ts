@@ -2,7 +2,7 @@ import type { Budget } from '../budget.ts'
 import { BudgetError } from '../failure.ts'
 import type { Host } from '../host.ts'
 import { Connection, TransportError } from './connection.ts'
-import { type Endpoint, endpointKey, type StreamEndpoint } from './endpoint.ts'
+import { type Endpoint, endpointKey, type HttpsEndpoint, type StreamEndpoint } from './endpoint.ts'
 
 /** Cloudflare's limit for one request, shared by sockets, fetch, KV and the Cache API. */
 const SLOTS = 6
@@ -61,7 +61,7 @@ export class Connections {
     if (this.closing.signal.aborted) throw new BudgetError('the query is over')
     this.budget.spend('upstream queries')
     if (endpoint.transport === 'https') {
-      return await this.post(endpoint.url, query, AbortSignal.any([signal, this.closing.signal]))
+      return await this.post(endpoint, query, AbortSignal.any([signal, this.closing.signal]))
     }
     const key = endpointKey(endpoint)
     if (fresh) this.oneQueryEach.add(key)
@@ -102,7 +102,11 @@ export class Connections {
     return connection
   }
 
-  private async post(url: string, query: Uint8Array, signal: AbortSignal): Promise<Uint8Array> {
+  private async post(
+    endpoint: HttpsEndpoint,
+    query: Uint8Array,
+    signal: AbortSignal,
+  ): Promise<Uint8Array> {
     this.budget.spend('subrequests')
     const reply = await new Promise<Uint8Array>((resolve, reject) => {
       const fail = (): void => reject(new TransportError(false))
@@ -110,7 +114,7 @@ export class Connections {
       this.waiters.push({
         isSocket: false,
         wanted: () => !signal.aborted,
-        use: () => this.host.network.post(url, query, signal).then(resolve, fail),
+        use: () => this.host.network.post(endpoint, query, signal).then(resolve, fail),
       })
       this.admit()
     })

@@ -2,18 +2,22 @@ import { addressToText, isAddress, parseAddress } from '../../dns/address.ts'
 import { TextError } from '../../dns/errors.ts'
 
 export const DNS_PORT = 53
-const DOT_PORT = 853
+export const DOT_PORT = 853
 
 export interface StreamEndpoint {
   readonly transport: 'tcp' | 'tls'
-  /** An address for TCP. For TLS, the name that the certificate is checked against. */
+  /** An address; or for TLS without `peer`, the name that the certificate is checked against. */
   readonly host: string
   readonly port: number
+  readonly peer?: string
+  /** The name came from the DNS, and may not lead to a private address. */
+  readonly guarded?: boolean
 }
 
 export interface HttpsEndpoint {
   readonly transport: 'https'
   readonly url: string
+  readonly guarded?: boolean
 }
 
 export type Endpoint = StreamEndpoint | HttpsEndpoint
@@ -24,7 +28,7 @@ export function tcpEndpoint(address: string, port: number = DNS_PORT): StreamEnd
 
 export function endpointKey(endpoint: Endpoint): string {
   if (endpoint.transport === 'https') return endpoint.url
-  return `${endpoint.transport}://${endpoint.host}#${endpoint.port}`
+  return `${endpoint.transport}://${endpoint.host}#${endpoint.port}${endpoint.peer ?? ''}`
 }
 
 /** For clients' eyes, so without a URL's path: it may hold the operator's account token. */

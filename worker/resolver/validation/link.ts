@@ -22,6 +22,8 @@ export type Link =
   | SignedLink
   | {
       readonly kind: 'unsigned' | 'no-cut'
+      /** Of pins or unknown algorithms. It is not stored. */
+      readonly ds?: readonly Uint8Array[]
       readonly note?: ExtendedError
       readonly expiresAt: number
     }
@@ -43,13 +45,13 @@ export const linkSchema = z.discriminatedUnion('kind', [
 ])
 
 export function storeLink(link: Link): z.input<typeof linkSchema> {
-  if (link.kind !== 'signed') return link
+  if (link.kind !== 'signed') return { kind: link.kind, note: link.note, expiresAt: link.expiresAt }
   const keys = link.keys && { ...link.keys, rdatas: link.keys.rdatas.map(toBase64) }
   return { ...link, ds: link.ds.map(toBase64), keys }
 }
 
 /** An estimate of the heap that it takes. */
 export function linkBytes(link: Link | undefined): number {
-  const rdatas = link?.kind === 'signed' ? [...link.ds, ...(link.keys?.rdatas ?? [])] : []
+  const rdatas = [...(link?.ds ?? []), ...((link?.kind === 'signed' && link.keys?.rdatas) || [])]
   return rdatas.reduce((bytes, rdata) => bytes + 250 + rdata.length, 400)
 }

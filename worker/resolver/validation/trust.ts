@@ -14,7 +14,7 @@ import { type Sections, signersOf, validateStatement } from '../../dnssec/statem
 import { Answer, viaOf } from '../cache/answer.ts'
 import { questionKey } from '../cache/answer-cache.ts'
 import type { Statement } from '../classify.ts'
-import { type Delegation, delegationsOf, type Path } from '../delegation/cut.ts'
+import { delegationsOf, lastCut, type Path } from '../delegation/cut.ts'
 import { BudgetError, ResolutionError, ValidationError } from '../failure.ts'
 import { holderOf, iterate } from '../iterate.ts'
 import type { Job } from '../job.ts'
@@ -82,6 +82,32 @@ export async function trustAt(job: Job, name: Name, path: Path): Promise<Trust> 
   }
 }
 
+/** Of the zone that has sent these RRsets. Cuts that no referral showed lie where their signer's name says, or anywhere if there is none. */
+export async function trustBehind(
+  job: Job,
+  sets: readonly RRset[],
+  holder: Name,
+  path: Path,
+): Promise<Trust> {
+  const anchor = anchorFor(holder, job.options.anchors)
+  const cut = lastCut(path).zone
+  const trust = await trustAt(job, anchor?.zone.isBelow(cut) ? anchor.zone : cut, path)
+  if (!trust.secure) return trust
+  const signer = signersOf(sets)
+    .filter((name) => holder.isWithin(name) && name.isWithin(trust.zone))
+    .sort((a, b) => b.labelCount - a.labelCount)
+    .at(0)
+  if ((signer ?? holder).equals(trust.zone)) return trust
+  try {
+    return await trustAt(job, signer ?? holder, path)
+  } catch (error) {
+    if (error instanceof BudgetError || !(error instanceof ResolutionError)) throw error
+    // This reply chose the way that failed, and another server's may not.
+    if (signer) throw new Bogus(error.code, signer, error.message.replace(`${signer}: `, ''))
+    return trust
+  }
+}
+
 /** A referral shows the next cut for nothing. Otherwise each label on the way costs a DS query. */
 async function nextCut(
   job: Job,
@@ -92,46 +118,59 @@ async function nextCut(
   const referred = delegationsOf(path).find(
     ({ zone }) => zone.isBelow(parent.zone) && name.isWithin(zone),
   )
-  const link = referred && linkFromReferral(job, referred, parent, path)
+  const age = Math.floor((job.host.clock.now() - (referred?.receivedAt ?? 0)) / 1000)
+  const proof = referred?.proof.map((set) => ({ ...set, ttl: set.ttl - age })) ?? []
+  const link = referred && linkFromProof(job, referred.zone, proof, parent, path)
   if (link) {
     job.cuts.setLink(referred.zone, link, job.storage)
     return { zone: referred.zone, link }
   }
   for (const zone of name.descentFrom(parent.zone)) {
-    let link = job.cuts.link(zone, job.host.clock.now())
-    if (!link) {
-      const question = { name: zone, type: Type.DS }
-      link = await fetch(job, question, path, parent.zone, (said) =>
-        linkFrom(job, said, zone, parent, path),
-      )
-      job.cuts.setLink(zone, link, job.storage)
-    }
+    const known = job.cuts.link(zone, job.host.clock.now())
+    let link = known ?? (await freshLink(job, zone, [], parent, path))
+    // A signed SVCB record makes a cut where the parent has no NS records to show for it.
+    if (link.kind === 'no-cut' && referred?.mechanism === 'svcb' && referred.zone.equals(zone))
+      link = { ...link, kind: 'unsigned' }
+    if (link !== known) job.cuts.setLink(zone, link, job.storage)
     if (link.kind !== 'no-cut') return { zone, link }
   }
   return undefined
 }
 
-/** Undefined if the referral's proof is missing, old or bad: the parent's servers are then asked. */
-function linkFromReferral(
+/** From a referral's proof if that holds, and else from the parent's servers. */
+export async function freshLink(
   job: Job,
-  delegation: Delegation,
+  zone: Name,
+  proof: readonly RRset[],
+  parent: ZoneKeys,
+  path: Path,
+): Promise<Link> {
+  const accept = (said: Statement): Link => linkFrom(job, said, zone, parent, path)
+  return (
+    linkFromProof(job, zone, proof, parent, path) ??
+    (await fetch(job, { name: zone, type: Type.DS }, path, parent.zone, accept))
+  )
+}
+
+/** Undefined if the proof is missing, old or bad, or shows no cut. */
+export function linkFromProof(
+  job: Job,
+  zone: Name,
+  proof: readonly RRset[],
   parent: ZoneKeys,
   path: Path,
 ): Link | undefined {
-  const age = Math.floor((job.host.clock.now() - delegation.receivedAt) / 1000)
-  const proof = delegation.proof.map((set) => ({ ...set, ttl: set.ttl - age }))
   if (
     proof.some(({ ttl }) => ttl < 0) ||
     !signersOf(proof).some((signer) => signer.equals(parent.zone))
-  ) {
+  )
     return undefined
-  }
   const answer = proof.filter(({ type }) => type === Type.DS)
   try {
     const link = linkFrom(
       job,
       { rcode: Rcode.NOERROR, answer, authority: proof.filter(isDenial) },
-      delegation.zone,
+      zone,
       parent,
       path,
     )
@@ -171,10 +210,13 @@ function linkFrom(job: Job, said: Sections, zone: Name, parent: ZoneKeys, path: 
   const [data] = verdict.answer
   if (data?.type === Type.DS) {
     rememberAsAnswer(job, { set: data, validFor: verdict.validFor }, path)
-    const note = whyUnusable(zone, data.rdatas, context)
-    return note
-      ? { kind: 'unsigned', note, expiresAt }
-      : { kind: 'signed', ds: data.rdatas.map(ownBytes), expiresAt }
+    const ds = data.rdatas.map(ownBytes)
+    // Pins are not keys, and a DS set of pins alone leaves the zone unsigned.
+    const ofKeys = ds.filter((rdata) => rdata[2] !== job.options.pinAlgorithm)
+    const note = ofKeys.length ? whyUnusable(zone, ofKeys, context) : undefined
+    return note || !ofKeys.length
+      ? { kind: 'unsigned', ds, note, expiresAt }
+      : { kind: 'signed', ds, expiresAt }
   }
   // The NS bit must be there, or any name could be passed off as a cut (RFC 6840 section 4.4).
   const unsigned = !verdict.secure || isDelegation(verdict.proof?.types ?? [])
@@ -203,10 +245,11 @@ async function offeredKeys(
   zone: Name,
   accept: (said: Statement) => KeySet,
 ): Promise<KeySet | undefined> {
-  const offered = await job.offeredKeys.get(zone.key)
-  job.offeredKeys.delete(zone.key)
+  const key = questionKey({ name: zone, type: Type.DNSKEY })
+  const offered = await job.offered.get(key)
+  job.offered.delete(key)
   try {
-    return offered && accept(offered)
+    return offered && offered.kind !== 'referral' ? accept(offered) : undefined
   } catch (error) {
     if (error instanceof Bogus) return undefined
     throw error

@@ -1,22 +1,21 @@
 // Judges each reply to a client's question as it arrives, so that a bogus one leads to the next server.
 
 import { Rcode, Type } from '../../dns/codes.ts'
+import { isDelegationType } from '../../dns/deleg.ts'
 import { Ede } from '../../dns/edns.ts'
 import type { Question } from '../../dns/message.ts'
-import type { Name } from '../../dns/name.ts'
 import { isDenial } from '../../dns/rrset.ts'
 import { anchorFor } from '../../dnssec/anchors.ts'
 import { Bogus } from '../../dnssec/context.ts'
+import { hasAdt } from '../../dnssec/delegation-types.ts'
 import { readSpan } from '../../dnssec/span.ts'
 import { signersOf, type Verdict, validateStatement } from '../../dnssec/statement.ts'
 import { questionKey } from '../cache/answer-cache.ts'
 import type { Statement } from '../classify.ts'
-import { lastCut, type Path } from '../delegation/cut.ts'
-import type { Rider } from '../exchange.ts'
-import { BudgetError, ResolutionError } from '../failure.ts'
+import type { Path } from '../delegation/cut.ts'
 import { type Examiner, type Finding, holderOf } from '../iterate.ts'
 import type { Job } from '../job.ts'
-import { contextOf, freshKeys, knownPoint, type Trust, trustAt } from './trust.ts'
+import { contextOf, type Trust, trustAt, trustBehind } from './trust.ts'
 
 /** Keys older than this are fetched again when a signature names one that they lack. */
 const KEY_REFRESH_MS = 30_000
@@ -49,24 +48,6 @@ export class Validator implements Examiner<Examined> {
     return this.job.accepts === 'unchecked' && isUnderAnchor(this.job, this.question)
   }
 
-  /** A zone's keys are asked for with its first question, and so cost no round trip. */
-  rider(path: Path): Rider | undefined {
-    const { job } = this
-    const cut = lastCut(path)
-    const question = { name: cut.zone, type: Type.DNSKEY }
-    if (job.accepts === 'unchecked' || job.offeredKeys.has(cut.zone.key) || this.asks(question))
-      return undefined
-    if (job.brokenLinks.get(questionKey(question), job.host.clock.now())) return undefined
-    const point = knownPoint(job, cut.zone)
-    if (point?.link.kind !== 'signed' || !isUnderAnchor(job, this.question)) return undefined
-    const wanted = point.zone.equals(cut.zone)
-      ? !freshKeys(point.link, job.host.clock.now())
-      : cut.kind === 'ns' && cut.proof.some(({ type }) => type === Type.DS)
-    return wanted
-      ? { question, offer: (reply) => job.offeredKeys.set(cut.zone.key, reply) }
-      : undefined
-  }
-
   examine(statement: Statement, path: Path): Promise<Examined> {
     this.first ??= { value: { statement }, path }
     return this.judge(statement, path)
@@ -76,8 +57,13 @@ export class Validator implements Examiner<Examined> {
     const { job, question } = this
     if (this.disabled) return { statement }
     if (question.type === Type.DNSKEY)
-      job.offeredKeys.set(question.name.key, Promise.resolve(statement))
-    const trust = await this.trustFor(statement, path)
+      job.offered.set(questionKey(question), Promise.resolve(statement))
+    const trust = await trustBehind(
+      job,
+      statement.answer.length ? statement.answer : statement.authority,
+      holderOf(question),
+      path,
+    )
     if (!trust.secure) {
       // A name may be insecure while the owner of a DNAME above it is not.
       const owner = statement.answer[0]?.name ?? trust.zone
@@ -90,7 +76,13 @@ export class Validator implements Examiner<Examined> {
       throw new Bogus(Ede.DNSSEC_BOGUS, trust.zone, `NXDOMAIN came with data for ${question.name}`)
     }
     // Signatures are not themselves signed (RFC 4035 section 2.2).
-    if (statement.answer[0]?.type === Type.RRSIG) {
+    // Nor is the referral that a parent which has never heard of DELEG gives in place of a denial.
+    const isUnaware =
+      isDelegationType(question.type) &&
+      statement.kind === 'no-data' &&
+      !statement.authority.length &&
+      !hasAdt(trust, job.options.deleg.adt)
+    if (statement.answer[0]?.type === Type.RRSIG || isUnaware) {
       return {
         statement,
         trust,
@@ -127,34 +119,6 @@ export class Validator implements Examiner<Examined> {
     } catch (error) {
       if (error instanceof Bogus) return undefined
       throw error
-    }
-  }
-
-  private asks({ name, type }: Question): boolean {
-    return this.question.type === type && this.question.name.equals(name)
-  }
-
-  /** Cuts that no referral showed lie where the signer's name says, or anywhere if there is none. */
-  private async trustFor(statement: Statement, path: Path): Promise<Trust> {
-    const { job } = this
-    const holder = holderOf(this.question)
-    const anchor = anchorFor(holder, job.options.anchors)
-    const cut = lastCut(path).zone
-    const trust = await trustAt(job, anchor?.zone.isBelow(cut) ? anchor.zone : cut, path)
-    if (!trust.secure) return trust
-
-    const signed = statement.answer.length ? statement.answer : statement.authority
-    const signer: Name | undefined = signersOf(signed)
-      .filter((name) => holder.isWithin(name) && name.isWithin(trust.zone))
-      .sort((a, b) => b.labelCount - a.labelCount)[0]
-    if (signer?.equals(trust.zone)) return trust
-    try {
-      return await trustAt(job, signer ?? holder, path)
-    } catch (error) {
-      if (error instanceof BudgetError || !(error instanceof ResolutionError)) throw error
-      // This reply chose the way that failed, and another server's may not.
-      if (signer) throw new Bogus(error.code, signer, error.message.replace(`${signer}: `, ''))
-      return trust
     }
   }
 }

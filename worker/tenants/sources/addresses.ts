@@ -1,6 +1,8 @@
 // Where tenants may send the Worker for their lists.
+
 import { isAddress, isPublic } from '../../dns/address.ts'
 import { TextError } from '../../dns/errors.ts'
+import { publicDialler } from '../../platform/network.ts'
 import type { Env, Runtime } from '../../platform/runtime.ts'
 import {
   DNS_PORT,
@@ -33,20 +35,11 @@ export interface Outbound extends Pick<Runtime, 'clock' | 'random' | 'connect' |
   guard(host: string): void
 }
 
-/**
- * What a host name resolves to can only be judged as it is dialled. Cloudflare refuses private
- * addresses there; self-hosted, PUBLIC_NETWORK is a binding that does the same.
- */
-export function outboundFor(
-  runtime: Runtime,
-  { PUBLIC_NETWORK: network }: Env,
-  allowPrivate: boolean,
-): Outbound {
+export function outboundFor(runtime: Runtime, env: Env, allowPrivate: boolean): Outbound {
   if (allowPrivate) return { ...runtime, guard: () => {} }
   return {
     ...runtime,
-    connect: network ? (address, options) => network.connect(address, options) : runtime.connect,
-    fetch: network ? (url, init) => network.fetch(url, init) : runtime.fetch,
+    ...publicDialler(runtime, env),
     guard(bracketed) {
       const host = bracketed.replace(/^\[|\]$/g, '')
       if (isAddress(host) ? isPublic(host) : !/(^|\.)localhost\.?$/i.test(host)) return

@@ -1,0 +1,106 @@
+// The servers that an SVCB RRset at a delegation point leads to (RFC 9460 and RFC 9461).
+import { addressToText } from '../../dns/address.ts'
+import { toOctets } from '../../dns/bytes.ts'
+import { Rcode, Type } from '../../dns/codes.ts'
+import { Ede } from '../../dns/edns.ts'
+import type { Name } from '../../dns/name.ts'
+import { hintsOf, readItems, readService, type Service, SvcKey } from '../../dns/params.ts'
+import { targetOf } from '../../dns/rdata.ts'
+import { readEach } from '../../dns/reader.ts'
+import type { RRset } from '../../dns/rrset.ts'
+import type { Sections } from '../../dnssec/statement.ts'
+import { ResolutionError } from '../failure.ts'
+import type { Job } from '../job.ts'
+import { DOT_PORT } from '../transport/endpoint.ts'
+import type { NameServer, Servers } from './cut.ts'
+import { lookUpFor } from './indirection.ts'
+
+/** CNAME, DNAME and AliasMode together. */
+const MAX_ALIASES = 8
+const HONOURED_KEYS: readonly number[] = Object.values(SvcKey).filter(
+  (key) => key !== SvcKey.MANDATORY,
+)
+/** Above every real priority. */
+const LAST_RESORT = 0x10000
+const HOST_NAME = /^([a-z\d_-]+\.)*[a-z][a-z\d-]*$/
+
+/** Low ports belong to other protocols, which a zone must not be able to aim us at. */
+const isAllowedPort = (port: number): boolean =>
+  port >= 1024 || port === 53 || port === 443 || port === DOT_PORT
+
+/** Queries are POSTed, for which the template's variables are left undefined (RFC 8484 section 4.1). */
+function dohUrl(host: string, port: number, template: Uint8Array | undefined): string | undefined {
+  const path = template && template.length <= 255 ? new TextDecoder().decode(template) : ''
+  if (!/^\/.*\{[^}]*\bdns\b[^}]*\}/.test(path)) return undefined
+  return URL.parse(`https://${host}:${port}${path.replace(/\{[^}]*\}/g, '')}`)?.href
+}
+
+function serverOf(
+  { priority, target, params }: Service,
+  owner: Name,
+  cut: Name,
+): NameServer | undefined {
+  const name = target.labelCount ? target : owner
+  const addresses = hintsOf(params).map(addressToText)
+  const mandatory = readItems(params, SvcKey.MANDATORY, (value) => value.u16())
+  const alpn = readItems(params, SvcKey.ALPN, (value) => toOctets(value.counted()))
+  const [port] = readItems(params, SvcKey.PORT, (value) => value.u16()) as (number | undefined)[]
+  if (!mandatory.every((key) => HONOURED_KEYS.includes(key) && params.has(key))) return undefined
+  if (!isAllowedPort(port ?? 53) || (!addresses.length && name.isWithin(cut))) return undefined
+  if (!alpn.length) return { name, addresses, priority, port }
+
+  const host = name.lowerCase().toString().slice(0, -1)
+  const isHost = HOST_NAME.test(host)
+  const speaksHttp = alpn.includes('h2') || alpn.includes('http/1.1')
+  const dot = isHost && alpn.includes('dot') ? { host, port: port ?? DOT_PORT } : undefined
+  const doh =
+    isHost && speaksHttp ? dohUrl(host, port ?? 443, params.get(SvcKey.DOHPATH)) : undefined
+  if (dot || doh) return { name, addresses, priority, dot, doh }
+  // Workers have no QUIC. Such a server will mostly answer on port 53 too, unless it says otherwise.
+  const insists = port !== undefined || mandatory.includes(SvcKey.ALPN)
+  return insists ? undefined : { name, addresses, priority: LAST_RESORT + priority }
+}
+
+/** `absent` and `legacy` leave the cut to its NS records. Below `empty` there may be more. */
+export type PointResult = Servers | 'absent' | 'empty' | 'legacy'
+
+/** Follows what a zone has said of the delegation point of `cut` to its end. */
+export async function serversOfPoint(job: Job, cut: Name, said: Sections): Promise<PointResult> {
+  let { rcode, answer } = said
+  let ttl = Infinity
+  for (let aliases = 0; ; ) {
+    ttl = Math.min(ttl, ...answer.map((set) => set.ttl))
+    const last = answer.at(-1)
+    const isEnd = aliases > 0 && last?.type === Type.CNAME
+    aliases += answer.filter(({ type }) => type === Type.CNAME).length
+    if (aliases > MAX_ALIASES)
+      throw new ResolutionError(
+        Ede.OTHER,
+        `the delegation of ${cut} has more than ${MAX_ALIASES} aliases`,
+      )
+    if (!last || isEnd || last.type === Type.DNAME)
+      return rcode === Rcode.NOERROR ? 'empty' : 'absent'
+    const alias = last.type === Type.SVCB ? aliasIn(last, job.host.random()) : undefined
+    if (last.type === Type.SVCB && !alias) {
+      const servers = readEach(
+        last.rdatas,
+        (reader) => serverOf(readService(reader), last.name, cut) ?? [],
+      )
+      return { servers: servers.flat(), ttl }
+    }
+    if (alias && !alias.labelCount) return 'legacy'
+    if (alias) aliases++
+    const name = alias ? serviceName(alias) : targetOf(last.rdatas[0])
+    ;({ rcode, answer } = await lookUpFor(job, cut, { name, type: Type.SVCB }))
+  }
+}
+
+/** An alias outranks any ServiceMode record beside it (RFC 9460 section 2.4.1). */
+function aliasIn({ rdatas }: RRset, random: number): Name | undefined {
+  const aliases = readEach(rdatas, readService).filter(({ priority }) => priority === 0)
+  return aliases.at(Math.floor(random * aliases.length))?.target
+}
+
+function serviceName(target: Name): Name {
+  return target.lowerCase().labels()[0] === '_dns' ? target : (target.prepend(['_dns']) ?? target)
+}
