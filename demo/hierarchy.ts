@@ -17,7 +17,7 @@ export interface ZoneSpec {
   readonly records?: string
   /** The child's NS set and addresses, in place of the usual ones. */
   readonly apex?: string
-  /** The parent's NS set and glue, relative to the child. Empty for none. */
+  /** The parent's NS set and glue, or DELEG set, relative to the child. Empty for none. */
   readonly delegation?: string
   readonly signing?: Signing
   /** The parent's DS set, relative to the child, in place of one for the first key. */
@@ -52,7 +52,7 @@ export function dsText(zone: string, key: Dnskey, digestType?: number): string {
 }
 
 function parentSide(child: ZoneSpec): string {
-  if (child.delegation === '') return ''
+  if (child.delegation === '') return child.ds ?? ''
   const ds = child.ds ?? (child.signing ? dsText(child.name, child.signing.keys[0]) : '')
   return `${child.delegation ?? usualServers(child)}\n${ds}`
 }

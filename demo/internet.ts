@@ -1,9 +1,16 @@
 // The built-in internet of `npm run demo`. Its keys are made afresh at each start.
+import { Type } from '../worker/dns/codes.ts'
+import { DELEG_CODE_POINTS } from '../worker/dns/deleg.ts'
+import { Name } from '../worker/dns/name.ts'
+import { rdataToText } from '../worker/dns/rdata-text.ts'
+import { pinFor } from '../worker/dnssec/pins.ts'
 import { buildHierarchy, dsText, type ZoneSpec } from './hierarchy.ts'
 import { generateKey } from './keys.ts'
 import { serveHierarchy } from './name-server.ts'
 
 const ROOT = '192.0.2.1'
+const ROGUE = '192.0.2.66'
+const PIN_ALGORITHM = 253
 
 export interface Sight {
   /** The parameters of /resolve. */
@@ -25,14 +32,26 @@ export const SIGHTS: readonly Sight[] = [
     query: 'name=www.disagree.example&type=TXT',
     shows: "It is still the parent's server that is asked",
   },
+  { query: 'name=www.deleg.example&type=TXT', shows: 'A zone that is delegated by DELEG alone' },
+  { query: 'name=deleg.example&type=DELEG', shows: "Its DELEG record, from the parent's side" },
+  { query: 'name=www.svcb.example&type=TXT', shows: 'An SVCB record under _deleg outranks NS' },
+  {
+    query: 'name=www.pinned.example&type=TXT',
+    shows: 'Of two NS names, only the one pinned in DS is used',
+  },
 ]
 
 function zones(now: number): ZoneSpec[] {
   const signing = (): ZoneSpec['signing'] => ({ keys: [generateKey()] })
   const days = (count: number): number => Math.floor(now / 1000) + count * 86400
-  const rogueNs = '@ NS rogue\nrogue A 192.0.2.66'
+  const rogueNs = `@ NS rogue\nrogue A ${ROGUE}`
   return [
-    { name: 'example', servers: ['192.0.2.2'], signing: { keys: [generateKey()], nsec3: {} } },
+    {
+      name: 'example',
+      servers: ['192.0.2.2'],
+      records: 'svcb._deleg SVCB 1 ns1.svcb ipv4hint=192.0.2.8',
+      signing: { keys: [generateKey(13, 257 | DELEG_CODE_POINTS.adt)], nsec3: {} },
+    },
     {
       name: 'secure.example',
       servers: ['192.0.2.3'],
@@ -53,12 +72,32 @@ function zones(now: number): ZoneSpec[] {
       apex: rogueNs,
     },
     {
-      name: 'disagree.example',
-      servers: ['192.0.2.66'],
+      name: 'deleg.example',
+      servers: ['192.0.2.7'],
+      records: 'www TXT "by DELEG"',
+      delegation: '@ DELEG server-ipv4=192.0.2.7',
+      signing: signing(),
+    },
+    {
+      name: 'svcb.example',
+      servers: ['192.0.2.8'],
+      records: 'www TXT "by _deleg"',
+      delegation: rogueNs,
+    },
+    {
+      name: 'pinned.example',
+      servers: ['192.0.2.9'],
+      records: 'www TXT "from the pinned server"',
+      delegation: `${rogueNs}\n@ NS ns1\nns1 A 192.0.2.9`,
+      ds: `@ DS ${rdataToText(Type.DS, pinFor(Name.parse('ns1.pinned.example'), PIN_ALGORITHM))}`,
+    },
+    ...['disagree', 'svcb', 'pinned'].map((label) => ({
+      name: `${label}.example`,
+      servers: [ROGUE],
       records: 'www TXT "from the rogue server"',
       apex: rogueNs,
       delegation: '',
-    },
+    })),
   ]
 }
 
@@ -73,5 +112,6 @@ export async function startInternet(): Promise<Record<string, string>> {
     TRUST_ANCHORS: dsText('.', rootKey),
     ALLOW_PRIVATE_SERVERS: 'true',
     RELAY_URLS: 'none',
+    NS_PIN_ALGORITHM: String(PIN_ALGORITHM),
   }
 }

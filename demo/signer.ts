@@ -1,6 +1,8 @@
 // Signs a zone's records and denials as they are served.
+
 import { fromOctets } from '../worker/dns/bytes.ts'
 import { Type } from '../worker/dns/codes.ts'
+import { isDelegationType } from '../worker/dns/deleg.ts'
 import { fromBase32Hex } from '../worker/dns/encodings.ts'
 import type { Name } from '../worker/dns/name.ts'
 import type { RRset } from '../worker/dns/rrset.ts'
@@ -133,5 +135,5 @@ export class Signer {
 }
 
 function isUnsignedCut(types: readonly number[]): boolean {
-  return isDelegation(types) && !types.includes(Type.DS)
+  return isDelegation(types) && !types.some((type) => type === Type.DS || isDelegationType(type))
 }

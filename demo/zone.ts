@@ -1,6 +1,8 @@
 // A small authoritative zone (RFC 1034 section 4.3.2, RFC 4035 section 3.1).
+
 import { fromOctets } from '../worker/dns/bytes.ts'
 import { Flag, Rcode, Type } from '../worker/dns/codes.ts'
+import { DELEG_CODE_POINTS, isDelegationType } from '../worker/dns/deleg.ts'
 import { EdnsFlag } from '../worker/dns/edns.ts'
 import type { Message, Question, ResourceRecord } from '../worker/dns/message.ts'
 import type { Name } from '../worker/dns/name.ts'
@@ -17,9 +19,11 @@ export class Zone {
   /** Empty non-terminals too. */
   private readonly names = new Map<string, Name>()
   private readonly signer?: Signer
+  private readonly hasDeleg: boolean
 
   constructor(apex: Name, records: readonly ResourceRecord[], signing?: Signing, now = 0) {
     this.apex = apex
+    this.hasDeleg = records.some(({ type }) => isDelegationType(type))
     const keys = (signing?.keys ?? []).map(({ rdata }) => ({
       name: apex,
       type: Type.DNSKEY,
@@ -34,9 +38,9 @@ export class Zone {
     this.signer = signing && new Signer(apex, this.visibleNodes(), signing, now)
   }
 
-  answer(question: Question, dnssecOk: boolean): Sections {
-    const sections = this.search(question)
-    if (dnssecOk) return sections
+  answer(question: Question, ednsFlags: number): Sections {
+    const sections = this.search(question, Boolean(ednsFlags & DELEG_CODE_POINTS.de))
+    if (ednsFlags & EdnsFlag.DO) return sections
     const isPlain = (record: ResourceRecord): boolean =>
       record.type !== Type.RRSIG && !isDenial(record)
     const authority = sections.authority?.filter(
@@ -49,14 +53,15 @@ export class Zone {
     }
   }
 
-  private search({ name, type }: Question): Sections {
+  private search({ name, type }: Question, de: boolean): Sections {
     let encloser = this.apex
     for (const step of name.descentFrom(this.apex)) {
       const dname = this.find(encloser, Type.DNAME)
       if (dname) return this.substitute(name, dname)
       if (!this.names.has(step.key)) return this.fromWildcard(name, type, encloser)
-      const ns = this.find(step, Type.NS)
-      if (ns && !(type === Type.DS && step.equals(name))) return this.refer(ns)
+      const cut = this.cutAt(step, de)
+      const isParentSide = step.equals(name) && (type === Type.DS || (de && isDelegationType(type)))
+      if (cut.length && !isParentSide) return this.refer(cut, de)
       encloser = step
     }
     const sets = this.matching(name, type)
@@ -100,13 +105,25 @@ export class Zone {
     }
   }
 
-  private refer(ns: RRset): Sections {
-    const glue = ns.rdatas
+  /** Only a client that sets DE is shown DELEG, and it is then not shown NS. */
+  private cutAt(name: Name, de: boolean): RRset[] {
+    const sets = this.sets.get(name.key) ?? []
+    const deleg = de ? sets.filter(({ type }) => isDelegationType(type)) : []
+    return deleg.length ? deleg : sets.filter(({ type }) => type === Type.NS)
+  }
+
+  private refer(cut: readonly RRset[], de: boolean): Sections {
+    const [{ name, type, rdatas }] = cut
+    const ds = this.matching(name, Type.DS)
+    const showsTypes = !ds.length || (de && this.hasDeleg)
+    const proof = this.signer
+      ? this.signed([...ds, ...(showsTypes ? this.proveTypes(name) : [])])
+      : []
+    if (type !== Type.NS) return { authority: [...this.signed(cut), ...proof] }
+    const glue = rdatas
       .flatMap((rdata) => this.sets.get(targetOf(rdata).key) ?? [])
-      .filter(({ type }) => type === Type.A || type === Type.AAAA)
-    const ds = this.find(ns.name, Type.DS)
-    const proof = this.signer ? this.signed(ds ? [ds] : this.proveTypes(ns.name)) : []
-    return { authority: [...toRecords([ns]), ...proof], additional: toRecords(glue) }
+      .filter((set) => set.type === Type.A || set.type === Type.AAAA)
+    return { authority: [...toRecords(cut), ...proof], additional: toRecords(glue) }
   }
 
   private proveTypes(name: Name): RRset[] {
@@ -135,7 +152,7 @@ export class Zone {
 
   private visibleNodes(): ZoneNode[] {
     const isBelowCut = (name: Name): boolean =>
-      [...name.parent().descentFrom(this.apex)].some((above) => this.find(above, Type.NS))
+      [...name.parent().descentFrom(this.apex)].some((above) => this.cutAt(above, true).length)
     return [...this.names.values()]
       .filter((name) => !isBelowCut(name))
       .map((name) => this.node(name))
@@ -148,10 +165,11 @@ export function answerFrom(zones: readonly Zone[], query: Message): Message {
   const enclosing = zones
     .filter(({ apex }) => question.name.isWithin(apex))
     .sort((a, b) => b.apex.labelCount - a.apex.labelCount)
-  const isParentSide = question.type === Type.DS && enclosing[0]?.apex.equals(question.name)
+  const isParentSide =
+    (question.type === Type.DS || isDelegationType(question.type)) &&
+    enclosing[0]?.apex.equals(question.name)
   const zone = (isParentSide && enclosing[1]) || enclosing[0]
-  const dnssecOk = Boolean(query.edns && query.edns.flags & EdnsFlag.DO)
-  const sections = zone?.answer(question, dnssecOk) ?? { rcode: Rcode.REFUSED }
+  const sections = zone?.answer(question, query.edns?.flags ?? 0) ?? { rcode: Rcode.REFUSED }
   return {
     ...query,
     answer: [],

@@ -13,5 +13,9 @@ test('every command that the demo prints shows what it says', async () => {
     { Status: 0, AD: false, Answer: [{ data: '198.51.100.3' }] },
     { Answer: [{ data: 'rogue.disagree.example.' }] },
     { Answer: [{ data: `"from the parent's server"` }] },
+    { AD: true, Answer: [{ data: '"by DELEG"' }] },
+    { AD: true, Answer: [{ data: 'server-ipv4=192.0.2.7' }] },
+    { Answer: [{ data: '"by _deleg"' }] },
+    { Answer: [{ data: '"from the pinned server"' }] },
   ])
 })

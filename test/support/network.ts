@@ -11,6 +11,7 @@ const toBytes = (reply) => (reply instanceof Uint8Array ? reply : encodeMessage(
 
 export class FakeNetwork {
   dialled = []
+  tlsPeers = []
   sockets = new Set()
 
   constructor(clock, limits, peerAt) {
@@ -24,7 +25,7 @@ export class FakeNetwork {
     this.limits.subrequest()
     const free = this.limits.takeSlot()
     const address =
-      (secureTransport === 'on' ? 'tls://' : '') + (port === 53 ? host : `${host}:${port}`)
+      (secureTransport === 'off' ? '' : 'tls://') + (port === 53 ? host : `${host}:${port}`)
     this.dialled.push(address)
     const peer = this.peerAt(address) ?? { connect: 'refuse' }
 
@@ -38,6 +39,10 @@ export class FakeNetwork {
     const socket = {
       ...this.streams(peer),
       opened,
+      startTls: ({ expectedServerHostname }) => {
+        this.tlsPeers.push(expectedServerHostname)
+        return socket
+      },
       closed: opened.then(() => new Promise(() => {})),
       // As on the platform, closing cannot cancel a connect.
       close: () => {

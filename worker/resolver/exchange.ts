@@ -1,5 +1,4 @@
 // Puts one question to a zone's servers: the best first, and another whenever the last is late.
-import { Rcode } from '../dns/codes.ts'
 import { Ede } from '../dns/edns.ts'
 import type { Question } from '../dns/message.ts'
 import { Bogus } from '../dnssec/context.ts'
@@ -52,7 +51,7 @@ class Exchange<T extends object> {
   private deadline: number
   private fallback?: T
   private complaint?: string
-  private sawServfail = false
+  private sawError = false
 
   constructor(job: Job, path: Path, inquiry: Inquiry<T>) {
     this.job = job
@@ -100,10 +99,7 @@ class Exchange<T extends object> {
       (silent && `${endpointToText(silent.attempt.server.endpoint)} is silent`) ??
       (this.now >= this.deadline ? 'time ran out' : this.schedule.excuse)
     const text = `no usable answer from the servers of ${this.cut.zone}: ${why}`
-    return new (this.sawServfail ? ServerFailure : ResolutionError)(
-      Ede.NO_REACHABLE_AUTHORITY,
-      text,
-    )
+    return new (this.sawError ? ServerFailure : ResolutionError)(Ede.NO_REACHABLE_AUTHORITY, text)
   }
 
   private startNext(): void {
@@ -146,7 +142,7 @@ class Exchange<T extends object> {
       this.fallback ??= reply
     } else {
       pending.abandon()
-      this.sawServfail ||= result.kind === 'unusable' && result.rcode === Rcode.SERVFAIL
+      this.sawError ||= result.kind === 'unusable' && Boolean(result.rcode)
       if (attempt.server.identity !== RELAY || !this.complaint) {
         this.complaint = `${endpointToText(attempt.server.endpoint)} ${result.why}`
       }

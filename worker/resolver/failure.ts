@@ -14,7 +14,7 @@ export class ResolutionError extends Error {
   }
 }
 
-/** No reply was usable, none was bogus, and a server said SERVFAIL. */
+/** No reply was usable, none was bogus, and a server gave an error RCODE. */
 export class ServerFailure extends ResolutionError {}
 
 /** Every reply that could be had was bogus. */
