@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto'
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -19,7 +20,8 @@ function temporaryFolder(): string {
 export async function demoCommand(args: string[]): Promise<void> {
   const { host, port, state, help } = readServerArguments(args, USAGE)
   if (help) return console.log(USAGE)
-  const variables = await startInternet()
+  const token = randomBytes(16).toString('hex')
+  const variables = { ...(await startInternet()), ADMIN_TOKEN: token }
   const { url } = await startLocalWorker({
     host,
     port,
@@ -27,7 +29,9 @@ export async function demoCommand(args: string[]): Promise<void> {
     variables,
   })
   const sights = SIGHTS.map(({ query, shows }) => `# ${shows}\ncurl '${url}resolve?${query}'\n`)
+  const parental = `# Two providers agree on a new key, and this is what the parent should do
+curl -H 'Authorization: Bearer ${token}' -d '{"zone":"two-providers.example"}' '${url}api/parental/check?format=nsupdate'\n`
   console.log(
-    [`Zonecut is serving ${url}dns-query for a built-in internet. Try:\n`, ...sights].join('\n'),
+    [`Zonecut is serving ${url}dns-query for a built-in internet. Try:\n`, ...sights, parental].join('\n'),
   )
 }

@@ -19,6 +19,7 @@ export interface ZoneSpec {
   readonly apex?: string
   /** The parent's NS set and glue, or DELEG set, relative to the child. Empty for none. */
   readonly delegation?: string
+  readonly serial?: number
   readonly signing?: Signing
   /** The parent's DS set, relative to the child, in place of one for the first key. */
   readonly ds?: string
@@ -60,7 +61,7 @@ function parentSide(child: ZoneSpec): string {
 function build(spec: ZoneSpec, specs: readonly ZoneSpec[], now: number): Zone {
   const children = specs.filter((child) => parentOf(child, specs) === spec.name)
   const records = [
-    ...parse(spec, 300, `@ SOA ns1 admin 1 3600 600 86400 300\n${spec.records ?? ''}`),
+    ...parse(spec, 300, `@ SOA ns1 admin ${spec.serial ?? 1} 3600 600 86400 300\n${spec.records ?? ''}`),
     ...parse(spec, 3600, spec.apex ?? usualServers(spec)),
     ...children.flatMap((child) => parse(child, 3600, parentSide(child))),
   ]

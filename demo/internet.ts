@@ -1,4 +1,5 @@
 // The built-in internet of `npm run demo`. Its keys are made afresh at each start.
+import { dsFor } from '../worker/dnssec/entry-points.ts'
 import { Type } from '../worker/dns/codes.ts'
 import { DELEG_CODE_POINTS } from '../worker/dns/deleg.ts'
 import { Name } from '../worker/dns/name.ts'
@@ -40,6 +41,18 @@ export const SIGHTS: readonly Sight[] = [
     shows: 'Of two NS names, only the one pinned in DS is used',
   },
 ]
+
+/** Both providers ask for a new key. */
+function twoProviders(): ZoneSpec[] {
+  const name = 'two-providers.example'
+  const keys = [generateKey(), generateKey()]
+  const servers = '@ NS a\na A 192.0.2.10\n@ NS b\nb A 192.0.2.11'
+  const records = `@ CDS ${rdataToText(Type.DS, dsFor(Name.parse(name), keys[1]))}`
+  return [
+    { name, servers: ['192.0.2.10'], records, signing: { keys }, apex: servers, delegation: servers },
+    { name, servers: ['192.0.2.11'], records, signing: { keys }, apex: servers, delegation: '' },
+  ]
+}
 
 function zones(now: number): ZoneSpec[] {
   const signing = (): ZoneSpec['signing'] => ({ keys: [generateKey()] })
@@ -91,6 +104,7 @@ function zones(now: number): ZoneSpec[] {
       delegation: `${rogueNs}\n@ NS ns1\nns1 A 192.0.2.9`,
       ds: `@ DS ${rdataToText(Type.DS, pinFor(Name.parse('ns1.pinned.example'), PIN_ALGORITHM))}`,
     },
+    ...twoProviders(),
     ...['disagree', 'svcb', 'pinned'].map((label) => ({
       name: `${label}.example`,
       servers: [ROGUE],

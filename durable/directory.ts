@@ -6,7 +6,7 @@ export interface Listing {
   readonly createdAt: number
 }
 
-/** Which tenants exist. Each listing is stored under its id, with `format: 1`. */
+/** Which tenants exist, or which watches. Each listing is stored under its id, with `format: 1`. */
 export class Directory extends Base {
   has(id: string): boolean {
     return this.ctx.storage.kv.get(id) !== undefined

@@ -1,6 +1,7 @@
 import { createApp } from './http/app.ts'
 import { workerd } from './platform/workerd.ts'
 
+export { ChildZone } from '../durable/child-zone.ts'
 export { Directory } from '../durable/directory.ts'
 export { ListBlob } from '../durable/list-blob.ts'
 export { QueryLog } from '../durable/query-log.ts'

@@ -2,7 +2,7 @@
 //   { answer(query) → message, bytes, 'close' or undefined for silence;
 //     connect?: 'refuse' | 'hang', ms?: its round trip, pieces?: bytes per chunk,
 //     once?: closes after a reply, firstOnly?: reads one query from each connection }
-// or { raw(bytes) → replies } for a zone transfer, or { web(headers) → Response } for a web server.
+// or { raw(bytes) → replies } for a zone transfer, or { web(headers, body) → Response } for a web server.
 import { decodeMessage, encodeMessage } from '../../worker/dns/message.ts'
 import { Deframer, frame } from '../../worker/resolver/transport/frames.ts'
 
@@ -107,7 +107,7 @@ export class FakeNetwork {
     const exchange = new Promise((resolve, reject) => {
       signal.addEventListener('abort', () => reject(signal.reason))
       if (!peer) return reject(new TypeError('fetch failed'))
-      if (peer.web) return Promise.resolve(peer.web(new Headers(headers))).then(resolve)
+      if (peer.web) return Promise.resolve(peer.web(new Headers(headers), body)).then(resolve)
       const isDoh = method === 'POST' && headers['content-type'] === 'application/dns-message'
       const reply = isDoh ? peer.answer(decodeMessage(body)) : new Response(null, { status: 415 })
       if (!reply) return

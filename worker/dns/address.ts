@@ -1,3 +1,4 @@
+import { Type } from './codes.ts'
 import ipaddr from 'ipaddr.js'
 import { TextError } from './errors.ts'
 
@@ -37,4 +38,8 @@ const isGlobalIpv6 = inRanges(['2000::/3'])
 export function isPublic(address: string): boolean {
   if (address.includes(':') && !isGlobalIpv6(address)) return false
   return ['unicast', 'as112', 'as112v6'].includes(ipaddr.parse(address).range())
+}
+
+export function addressType(address: string): number {
+  return address.includes(':') ? Type.AAAA : Type.A
 }

@@ -32,6 +32,8 @@ export const Type = {
   DNSKEY: 48,
   NSEC3: 50,
   SMIMEA: 53,
+  CDS: 59,
+  CDNSKEY: 60,
   OPENPGPKEY: 61,
   CSYNC: 62,
   ZONEMD: 63,

@@ -52,12 +52,11 @@ export function whyUnusable(
       }
 }
 
-/** The DNSKEY set must be signed by a key in it that a DS record names. */
-export function verifyKeySet(set: RRset, ds: readonly Uint8Array[], context: Context): Verified {
+/** The keys of a DNSKEY set that a DS record names. */
+export function entryPointsOf(set: RRset, ds: readonly Uint8Array[], context: Context): Dnskey[] {
   const zone = set.name
   const keysByTag = Map.groupBy(readKeys(set.rdatas), identify)
-  const usable = usableDs(ds, context)
-  const entryPoints = usable
+  const named = usableDs(ds, context)
     .filter((record) => keysByTag.has(identify(record)))
     .slice(0, MAX_DS_PER_ZONE)
     .flatMap((record) =>
@@ -67,9 +66,16 @@ export function verifyKeySet(set: RRset, ds: readonly Uint8Array[], context: Con
           (key) => !compareBytes(keyDigest(zone, key.rdata, record.digestType), record.digest),
         ),
     )
-  if (!entryPoints.length) {
-    const tags = [...new Set(usable.map(({ tag }) => tag))].slice(0, MAX_DS_PER_ZONE).join(', ')
+  return [...new Set(named)]
+}
+
+/** The DNSKEY set must be signed by one of its entry points. */
+export function verifyKeySet(set: RRset, ds: readonly Uint8Array[], context: Context): Verified {
+  const zone = set.name
+  const keys = entryPointsOf(set, ds, context)
+  if (!keys.length) {
+    const tags = [...new Set(usableDs(ds, context).map(({ tag }) => tag))].slice(0, MAX_DS_PER_ZONE).join(', ')
     throw new Bogus(Ede.DNSKEY_MISSING, zone, `no DNSKEY matches the DS for key ${tags}`)
   }
-  return verifyRRset(set, { zone, keys: [...new Set(entryPoints)] }, context)
+  return verifyRRset(set, { zone, keys }, context)
 }

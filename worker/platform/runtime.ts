@@ -1,3 +1,4 @@
+import type { ChildZone } from '../../durable/child-zone.ts'
 import type { Directory } from '../../durable/directory.ts'
 import type { ListBlob } from '../../durable/list-blob.ts'
 import type { QueryLog } from '../../durable/query-log.ts'
@@ -24,6 +25,7 @@ export interface Env extends Variables {
   readonly DIRECTORY: Namespace<Directory>
   readonly LIST_BLOBS: Namespace<ListBlob>
   readonly QUERY_LOGS: Namespace<QueryLog>
+  readonly CHILD_ZONES: Namespace<ChildZone>
   readonly ANSWERS: KVNamespace
   readonly LISTS: KVNamespace
   /** Self-hosted only: the network, less its private addresses. */

@@ -24,9 +24,10 @@ export class Budget {
   private readonly allowance: Readonly<Record<Work, number>>
   private readonly spent = new Map<Work, number>()
 
-  constructor(now: number, subrequests: number) {
+  /** `scale` is for work that is not one query. */
+  constructor(now: number, subrequests: number, scale = 1) {
     this.deadline = now + QUERY_TIME_MS
-    this.allowance = { ...ALLOWANCE, subrequests }
+    this.allowance = { ...ALLOWANCE, 'upstream queries': ALLOWANCE['upstream queries'] * scale, 'bytes received': ALLOWANCE['bytes received'] * scale, subrequests }
   }
 
   /** A lookup that begins with less time than this cannot show that its question fails. */

@@ -1,4 +1,6 @@
 // Each operation is described once. Its routing, its validation and its OpenAPI entry all come from that.
+import { parsedBy } from '../../resolver/cache/stored-values.ts'
+import { parseNameParameter } from '../json-form.ts'
 import type { Context } from 'hono'
 import * as z from 'zod'
 import type { Tenant } from '../../../durable/tenant.ts'
@@ -72,3 +74,6 @@ export const limitParameter = (usual: number, most: number): z.ZodType<number> =
   z.coerce.number().int().min(1).max(most).default(usual)
 
 export const toTime = (ms: number): string => new Date(ms).toISOString()
+
+/** In lower case, with its final dot. */
+export const domainParameter: z.ZodType<string, string> = parsedBy((text) => parseNameParameter(text).lowerCase().toString())

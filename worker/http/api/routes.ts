@@ -1,4 +1,5 @@
 // Mounts the operations: who may call each, what it is given, and how its reply is sent.
+import { parentalOperations } from './parental.ts'
 import { type Context, Hono } from 'hono'
 import { readBody } from '../../platform/body.ts'
 import type { Host } from '../../resolver/host.ts'
@@ -25,6 +26,7 @@ const OPERATIONS: readonly Operation[] = [
   explainOperation,
   ...backupOperations,
   ...logOperations,
+  ...parentalOperations,
 ]
 
 function adminTokenHash({ settings }: Service): string {

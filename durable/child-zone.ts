@@ -1,0 +1,178 @@
+import { Name } from '../worker/dns/name.ts'
+import { type Brief, check, type Marks } from '../worker/parental/check.ts'
+import type { Judgement, Report } from '../worker/parental/report.ts'
+import { Session } from '../worker/parental/session.ts'
+import { afterScheduledCheck, newsIn, type Watch, type WatchSettings } from '../worker/parental/watch.ts'
+import { type Delivery, deliver, newDelivery, newSecret, postponed } from '../worker/parental/webhook.ts'
+import { createNetwork } from '../worker/platform/network.ts'
+import { readSettings } from '../worker/settings/settings.ts'
+import { Base } from './base.ts'
+
+const MAX_HISTORY = 100
+/** If a check dies with its object, it is made again after this long. */
+const RECOVERY_MS = 5 * 60_000
+
+export interface HistoryEntry {
+  readonly checkedAt: string
+  readonly ds: Judgement
+  readonly csync: Judgement
+}
+
+interface State {
+  readonly format: 1
+  readonly zone: string
+  readonly marks: Marks
+  /** The ids of the proposal that the last report made, and of the one that may go ahead. */
+  readonly proposed?: string
+  readonly approved?: string
+  readonly watch?: Watch
+}
+
+interface Stored {
+  state: State
+  report: Report
+  /** The newest first. */
+  history: HistoryEntry[]
+  outbox: Delivery
+}
+
+export interface WatchStatus extends WatchSettings {
+  readonly zone: string
+  readonly nextCheckAt: number
+  readonly last: HistoryEntry | null
+  readonly undelivered: Omit<Delivery, 'body'> | null
+}
+
+/** A parent's memory of one child: what guards against replay, its approval, and its watch. */
+export class ChildZone extends Base {
+  async check(zone: string): Promise<Report> {
+    return await this.#check(zone)
+  }
+
+  /** False unless `id` is of the proposal in the last report. */
+  async approve(id: string): Promise<boolean> {
+    const state = this.#get('state')
+    if (state?.proposed !== id) return false
+    const watch = state.watch && { ...state.watch, nextCheckAt: this.#now, retries: 0 }
+    await this.#save({ ...state, approved: id, watch })
+    return true
+  }
+
+  /** Returns the webhook's secret if it is new. */
+  async watch(zone: string, settings: WatchSettings): Promise<string | undefined> {
+    const state = this.#state(zone)
+    const old = state.watch?.webhookUrl === settings.webhookUrl ? state.watch : undefined
+    if (!old) this.ctx.storage.kv.delete('outbox')
+    const secret = old?.secret ?? newSecret()
+    const watch = { ...settings, secret, announced: old?.announced, nextCheckAt: this.#now, retries: 0, silences: {} }
+    await this.#save({ ...state, watch })
+    return old || !settings.webhookUrl ? undefined : secret
+  }
+
+  /** False if there was nothing to forget. */
+  async forget(): Promise<boolean> {
+    const existed = this.#get('state') !== undefined
+    await this.ctx.storage.deleteAll()
+    return existed
+  }
+
+  status(): WatchStatus | undefined {
+    const state = this.#get('state')
+    if (!state?.watch) return undefined
+    const { intervalMinutes, retryMinutes, webhookUrl, nextCheckAt } = state.watch
+    const outbox = this.#get('outbox')
+    return {
+      ...{ zone: state.zone, intervalMinutes, retryMinutes, webhookUrl, nextCheckAt },
+      last: this.history().at(0) ?? null,
+      undelivered: outbox ? { id: outbox.id, attempts: outbox.attempts, dueAt: outbox.dueAt, error: outbox.error } : null,
+    }
+  }
+
+  report(): Report | undefined {
+    return this.#get('report')
+  }
+
+  history(): HistoryEntry[] {
+    return this.#get('history') ?? []
+  }
+
+  /** One task a run, since a check may use up the subrequests. */
+  override async alarm(): Promise<void> {
+    const [state, outbox] = [this.#get('state'), this.#get('outbox')]
+    if (!state?.watch) return
+    const { watch } = state
+    if (outbox && outbox.dueAt <= this.#now && outbox.dueAt < watch.nextCheckAt) return await this.#deliver(state, watch, outbox)
+    if (watch.nextCheckAt > this.#now) return await this.#save(state)
+    await this.ctx.storage.setAlarm(this.#now + RECOVERY_MS)
+    await this.#check(state.zone, watch)
+  }
+
+  async #check(zone: string, scheduled?: Watch): Promise<Report> {
+    const { runtime, env } = this
+    const settings = readSettings(env)
+    const session = new Session(settings.resolver, {
+      clock: runtime.clock,
+      random: runtime.random,
+      network: createNetwork(runtime, env, settings),
+      report: (event, error) => runtime.log({ event, error: String(error) }),
+    })
+    const before = this.#state(zone)
+    const schedule: Brief['schedule'] = scheduled && { silences: scheduled.silences, retries: scheduled.retryMinutes.length }
+    const { report, marks } = await check(session, Name.parse(zone), { ...before, schedule })
+
+    // Other calls have had their turn meanwhile.
+    let state = this.#state(zone)
+    if (scheduled && !state.watch) return report
+    if (scheduled && state.watch?.nextCheckAt === scheduled.nextCheckAt) state = { ...state, watch: afterScheduledCheck(state.watch, report, this.#now) }
+    if (report.checkedAt >= (this.report()?.checkedAt ?? '')) state = this.#record({ ...state, marks }, report)
+    if (state.watch || state.proposed || marks.inception || marks.serials) await this.#save(state)
+    return report
+  }
+
+  #record(state: State, report: Report): State {
+    const { checkedAt, ds, csync } = report
+    // An approval lasts until the change is made or withdrawn.
+    const isOpen = csync.verdict !== 'unchanged' && !csync.proposal
+    const next = isOpen ? state : { ...state, proposed: csync.proposal?.id, approved: csync.proposal?.id === state.approved ? state.approved : undefined }
+    if (!state.watch) return next
+    const brief = ({ verdict, reason }: Judgement): Judgement => ({ verdict, reason })
+    this.#put('report', report)
+    this.#put('history', [{ checkedAt, ds: brief(ds), csync: brief(csync) }, ...this.history()].slice(0, MAX_HISTORY))
+    const announced = state.watch.webhookUrl && newsIn(report, state.watch)
+    if (!announced) return next
+    // It replaces one that is still waiting, whose request the child may have withdrawn.
+    this.#put('outbox', newDelivery(report, this.#now))
+    return { ...next, watch: { ...state.watch, announced } }
+  }
+
+  async #deliver(state: State, { webhookUrl, secret }: Watch, delivery: Delivery): Promise<void> {
+    const retry = postponed(delivery, this.#now)
+    this.#put('outbox', retry)
+    await this.#save(state)
+    const error = await deliver(this.runtime, webhookUrl ?? '', secret, delivery)
+    if (this.#get('outbox')?.id !== delivery.id) return
+    if (error) this.#put('outbox', { ...retry, error })
+    else this.ctx.storage.kv.delete('outbox')
+  }
+
+  async #save(state: State): Promise<void> {
+    this.#put('state', state)
+    if (state.watch) await this.ctx.storage.setAlarm(Math.min(state.watch.nextCheckAt, this.#get('outbox')?.dueAt ?? Infinity))
+  }
+
+  #state(zone: string): State {
+    return this.#get('state') ?? { format: 1, zone, marks: {} }
+  }
+
+  get #now(): number {
+    return this.runtime.clock.now()
+  }
+
+  #get<Key extends keyof Stored>(key: Key): Stored[Key] | undefined {
+    return this.ctx.storage.kv.get<Stored[Key]>(key)
+  }
+
+  #put<Key extends keyof Stored>(key: Key, value: Stored[Key]): void {
+    this.ctx.storage.kv.put(key, value)
+  }
+}

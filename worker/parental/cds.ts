@@ -1,0 +1,171 @@
+// From CDS and CDNSKEY to a DS set (RFC 9975 section 3.1, RFC 7344 section 4.1, RFC 8078 section 4).
+import { compareBytes } from '../dns/bytes.ts'
+import { Type, typeToText } from '../dns/codes.ts'
+import { toHex } from '../dns/encodings.ts'
+import { rdataToText } from '../dns/rdata-text.ts'
+import type { RRset } from '../dns/rrset.ts'
+import { DigestType, isSupportedAlgorithm } from '../dnssec/algorithms.ts'
+import { Bogus, type Context } from '../dnssec/context.ts'
+import { dsFor, entryPointsOf, verifyKeySet, whyUnusable } from '../dnssec/entry-points.ts'
+import { readDs, readKeys, readSignatures } from '../dnssec/records.ts'
+import { verifyRRset, type ZoneKeys } from '../dnssec/signatures.ts'
+import { contextOf } from '../resolver/validation/trust.ts'
+import { requireSignals } from './bootstrap.ts'
+import { Panel, type Voice } from './panel.ts'
+import { type Parent, requireSecureParent } from './parent.ts'
+import { type Judgement, NoChange } from './report.ts'
+import type { Session } from './session.ts'
+import type { KeyView, Testimony } from './testimony.ts'
+
+/** CDS `0 0 0 00`. CDNSKEY `0 3 0 AA==` is turned into it. */
+const REMOVAL = new Uint8Array(5)
+const CDNSKEY_REMOVAL = '0000030000'
+const SHA256_BYTES = 32
+const MAX_DS = 16
+
+export interface DsChange extends Judgement {
+  /** Without the pins. */
+  readonly ds: readonly Uint8Array[]
+  /** See `Marks`. */
+  readonly inception?: number
+}
+
+export const dsTexts = (rdatas: readonly Uint8Array[]): string[] => rdatas.map((rdata) => rdataToText(Type.DS, rdata)).sort()
+const inWords = (rdatas: readonly Uint8Array[]): string => dsTexts(rdatas).join(', ')
+
+/** SHA-256 is the one digest type that the registry marks MUST for delegation. Pins are the parent's affair. */
+function eligibleCds({ cds }: KeyView, pinAlgorithm?: number): Uint8Array[] {
+  return cds?.rdatas.filter(([, , algorithm, digestType]) => !algorithm || (digestType === DigestType.SHA256 && algorithm !== pinAlgorithm)) ?? []
+}
+
+function dsOfCdnskey({ cdnskey }: KeyView): Uint8Array[] {
+  if (!cdnskey) return []
+  return readKeys(cdnskey.rdatas).map((key) => toHex(key.rdata) === CDNSKEY_REMOVAL ? REMOVAL : dsFor(cdnskey.name, key))
+}
+
+/** The DS set that all the servers ask for. A type that none of them publishes has no say. */
+function agreedWish(panel: Panel<KeyView>, pinAlgorithm?: number): Uint8Array[] {
+  panel.requireAgreement('CDS', (view) => inWords(eligibleCds(view, pinAlgorithm)))
+  panel.requireAgreement('CDNSKEY', (view) => inWords(dsOfCdnskey(view)))
+  const [view] = panel.voices
+  const [cds, cdnskey] = [eligibleCds(view, pinAlgorithm), dsOfCdnskey(view)]
+  if (cds.length && cdnskey.length && inWords(cds) !== inWords(cdnskey))
+    throw new NoChange('inconsistent', 'CDS and CDNSKEY do not name the same keys')
+  return cds.length ? cds : cdnskey
+}
+
+const isRemoval = (wish: readonly Uint8Array[]): boolean => wish.length === 1 && !compareBytes(wish[0], REMOVAL)
+
+function whyNothingToDo(wish: readonly Uint8Array[], view: KeyView, parent: Parent): string | undefined {
+  if (!wish.length) return view.cds ? 'no CDS record has digest type 2, and there is no CDNSKEY' : 'the child publishes no CDS or CDNSKEY'
+  if (inWords(isRemoval(wish) ? [] : wish) === inWords(parent.ds)) return 'the parent holds what the child asks for'
+  return undefined
+}
+
+/** Whether one server's word is enough to rule out a change. */
+export function confirmsDs(testimony: Testimony, parent: Parent): boolean {
+  const view = testimony.ds
+  return view.status === 'answered' && [eligibleCds(view), dsOfCdnskey(view)].every((wish) => whyNothingToDo(wish, view, parent))
+}
+
+function passes(check: () => unknown): boolean {
+  try {
+    check()
+    return true
+  } catch (error) {
+    if (error instanceof Bogus) return false
+    throw error
+  }
+}
+
+/** When the newest good signature begins. */
+function signedAt(set: RRset, keys: ZoneKeys, context: Context): number | undefined {
+  return set.signatures
+    .flatMap((signature) => readSignatures([signature]).map(({ inception }) => ({ signature, inception })))
+    .sort((a, b) => b.inception - a.inception)
+    .find(({ signature }) => passes(() => verifyRRset({ ...set, signatures: [signature] }, keys, context)))?.inception
+}
+
+/** The signer rule. Returns the earliest of the times at which the servers signed. */
+function requireSigner(session: Session, voices: readonly Voice<KeyView>[], ds: readonly Uint8Array[]): number {
+  const times = voices.flatMap(({ label, dnskey, cds, cdnskey }) =>
+    [cds, cdnskey].flatMap((set) => {
+      if (!set) return []
+      const context = contextOf(session.job())
+      const time = dnskey && signedAt(set, { zone: set.name, keys: entryPointsOf(dnskey, ds, context) }, context)
+      if (time !== undefined) return time
+      throw new NoChange('rejected', `the ${typeToText(set.type)} at ${label} is not signed by a key in the DS set`)
+    }),
+  )
+  return Math.min(...times)
+}
+
+function requireWellFormed(wish: readonly Uint8Array[], context: Context): void {
+  if (wish.length > MAX_DS) throw new NoChange('rejected', `it asks for more than ${MAX_DS} DS records`)
+  for (const { tag, algorithm, digest } of readDs(wish)) {
+    if (!algorithm) throw new NoChange('rejected', 'a request for removal is malformed, or not alone')
+    if (digest.length !== SHA256_BYTES) throw new NoChange('rejected', `the digest for key ${tag} has the wrong length`)
+    // RFC 9905 forbids new DS records for RSASHA1.
+    if (!isSupportedAlgorithm(algorithm, { ...context, acceptRsaSha1: false }))
+      throw new NoChange('rejected', `algorithm ${algorithm} is deprecated, or cannot be checked`)
+  }
+}
+
+/** Why a server's zone would not validate under a DS set, for a validator that knows any one of its algorithms. */
+export function whyBroken(session: Session, { dnskey, soa }: KeyView, ds: readonly Uint8Array[]): string | undefined {
+  if (!dnskey) return 'it has no DNSKEY'
+  const context = contextOf(session.job())
+  for (const [algorithm, some] of Map.groupBy(ds, (rdata) => rdata[2])) {
+    if (!passes(() => verifyKeySet(dnskey, some, context))) return `no new DS of algorithm ${algorithm} names a key that signs its DNSKEY set`
+  }
+  const keys = { zone: dnskey.name, keys: readKeys(dnskey.rdatas) }
+  return passes(() => verifyRRset(soa, keys, context)) ? undefined : 'its SOA is not signed'
+}
+
+function requireContinuity(session: Session, voices: readonly Voice<KeyView>[], wish: readonly Uint8Array[]): void {
+  requireWellFormed(wish, contextOf(session.job()))
+  for (const voice of voices) {
+    const why = whyBroken(session, voice, wish)
+    if (why) throw new NoChange('rejected', `the new DS set would break the zone at ${voice.label}: ${why}`)
+  }
+}
+
+/** So that a request which was overtaken before any check accepted it cannot be replayed either. */
+function confirmedAt(session: Session, panel: Panel<KeyView>, parent: Parent): number | undefined {
+  try {
+    panel.requireAll(true)
+    return requireSigner(session, panel.voices, parent.ds)
+  } catch (error) {
+    if (error instanceof NoChange) return undefined
+    throw error
+  }
+}
+
+/** Throws NoChange. */
+export async function judgeCds(session: Session, parent: Parent, testimonies: readonly Testimony[], lastInception = 0): Promise<DsChange> {
+  const unusable = parent.ds.length > 0 && whyUnusable(parent.child, parent.ds, contextOf(session.job()))
+  if (unusable) throw new NoChange('rejected', `the present DS set cannot be followed: ${unusable.text}`)
+  const panel = new Panel(testimonies, ({ ds }) => ds)
+  const { voices } = panel
+  const wish = agreedWish(panel, session.options.pinAlgorithm)
+  panel.requireValid()
+  const reason = whyNothingToDo(wish, voices[0], parent)
+  if (reason) {
+    const inception = wish.length && parent.secure ? confirmedAt(session, panel, parent) : undefined
+    return { verdict: 'unchanged', reason, ds: parent.ds, inception }
+  }
+  requireSecureParent(parent)
+
+  if (!parent.ds.length) {
+    panel.requireAll()
+    requireContinuity(session, voices, wish)
+    await requireSignals(session, parent, panel)
+    return { verdict: 'update', reason: "the servers agree, and their operators' signals vouch for a first DS set", ds: wish }
+  }
+  panel.requireAll(true)
+  const inception = requireSigner(session, voices, parent.ds)
+  if (inception < lastInception) throw new NoChange('rejected', 'the request is signed earlier than one that was seen before, and may be a replay')
+  if (isRemoval(wish)) return { verdict: 'delete', reason: 'the servers agree that the DS set is to be removed', ds: [], inception }
+  requireContinuity(session, voices, wish)
+  return { verdict: 'update', reason: 'the servers agree on a new DS set, and the zone validates under it', ds: wish, inception }
+}

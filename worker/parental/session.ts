@@ -1,0 +1,80 @@
+// The resolver as a parental agent needs it: with nothing cached, and with time for many servers.
+import type { Question } from '../dns/message.ts'
+import { Budget } from '../resolver/budget.ts'
+import type { Resolution } from '../resolver/cache/answer.ts'
+import { Storage } from '../resolver/cache/storage.ts'
+import { mechanisms } from '../resolver/delegation/mechanisms.ts'
+import type { Host, Stores } from '../resolver/host.ts'
+import { createJob, createMemory, type Job, type Memory } from '../resolver/job.ts'
+import { lookup } from '../resolver/lookup.ts'
+import type { ResolverOptions } from '../resolver/options.ts'
+import { Connections } from '../resolver/transport/connections.ts'
+
+/** Nothing new is begun after this long. */
+const CHECK_MS = 60_000
+/** In client queries' worth of upstream queries and bytes. */
+const CHECK_SCALE = 30
+/** Leaves a socket spare, so that a conversation is not cut off to make room. */
+const AT_ONCE = 4
+
+const nothing = async (): Promise<undefined> => undefined
+const NO_STORES: Stores = {
+  cache: { get: nothing, put: nothing },
+  kv: { get: nothing, put: nothing },
+  objects: { read: nothing, write: nothing },
+}
+
+export type Surroundings = Pick<Host, 'clock' | 'network' | 'random' | 'report'>
+
+/** One check. Its jobs share one request's connections and subrequests, and have their own time. */
+export class Session {
+  readonly options: ResolverOptions
+  readonly host: Host
+  private readonly memory: Memory
+  private readonly connections: Connections
+  private readonly deadline: number
+
+  constructor(options: ResolverOptions, surroundings: Surroundings) {
+    const ttl = { min: 0, max: 2 ** 31 }
+    // RSASHA1 is validated so that a zone can roll away from it.
+    this.options = { ...options, acceptRsaSha1: true, maxDelegationServers: 256, answerTtl: ttl, delegationTtl: ttl }
+    this.host = { ...surroundings, stores: NO_STORES, waitUntil: () => {} }
+    this.memory = createMemory(this.options)
+    const now = this.host.clock.now()
+    this.connections = new Connections(this.host, new Budget(now, options.maxSubrequests, CHECK_SCALE))
+    this.deadline = now + CHECK_MS
+  }
+
+  get isOver(): boolean {
+    return this.host.clock.now() >= this.deadline
+  }
+
+  /** With `changes` to the options, it knows nothing that the session's other jobs have learned. */
+  job(changes?: Partial<ResolverOptions>): Job {
+    const { host, connections } = this
+    const options = { ...this.options, ...changes }
+    const job = createJob(options, changes ? createMemory(options) : this.memory, host, { lookup, mechanisms })
+    const storage = new Storage(host, new Budget(host.clock.now(), 0), connections, job.storeHealth)
+    return { ...job, connections, storage }
+  }
+
+  /** Validated. Throws ResolutionError. */
+  async resolve(question: Question): Promise<Resolution> {
+    return (await lookup(this.job(), question)).resolution(this.host.clock.now())
+  }
+
+  /** Like Promise.all, a few at a time. */
+  async each<T, Result>(items: readonly T[], work: (item: T) => Promise<Result>): Promise<Result[]> {
+    const results: Result[] = []
+    const queue = items.entries()
+    const drain = async (): Promise<void> => {
+      for (const [i, item] of queue) results[i] = await work(item)
+    }
+    await Promise.all(Array.from({ length: AT_ONCE }, drain))
+    return results
+  }
+
+  close(): void {
+    this.connections.close()
+  }
+}

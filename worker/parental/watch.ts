@@ -1,0 +1,59 @@
+// When a watched zone is checked next, and what its webhook is told.
+import * as z from 'zod'
+import { digestOf, isUnreachable } from './check.ts'
+import { type Report, verdictsOf } from './report.ts'
+
+const MINUTE = 60_000
+const minutes = z.int().max(30 * 24 * 60)
+
+export const watchSettings = z.strictObject({
+  intervalMinutes: minutes.min(5).default(24 * 60),
+  retryMinutes: z.array(minutes.min(1)).min(1).max(12).default([5, 10, 20, 40]),
+  webhookUrl: z
+    .url({ protocol: /^https?$/ })
+    .max(2000)
+    .refine((text) => !URL.parse(text)?.username && !URL.parse(text)?.password, 'a URL may not hold a user or password')
+    .nullable()
+    .default(null),
+})
+export type WatchSettings = z.output<typeof watchSettings>
+
+export interface Watch extends WatchSettings {
+  readonly nextCheckAt: number
+  /** How many of `retryMinutes` are used up. */
+  readonly retries: number
+  readonly silences: Readonly<Record<string, number>>
+  /** Signing needs it, so it cannot be stored hashed. */
+  readonly secret: string
+  /** The digest of the last outcome that went into the outbox. */
+  readonly announced?: string
+}
+
+export function afterScheduledCheck(watch: Watch, report: Report, now: number): Watch {
+  const verdicts = verdictsOf(report)
+  const isIncomplete = verdicts.includes('incomplete')
+  const retryIn = isIncomplete || verdicts.includes('inconsistent') ? watch.retryMinutes.at(watch.retries) : undefined
+  const silences = report.servers.flatMap(({ address, names, status }) => {
+    const label = address ?? names[0]
+    const before = watch.silences[label] ?? 0
+    const count = isUnreachable(status) ? before + 1 : status === 'not-asked' ? before : 0
+    return count ? [[label, count] as const] : []
+  })
+  return {
+    ...watch,
+    nextCheckAt: now + (retryIn ?? watch.intervalMinutes) * MINUTE,
+    retries: retryIn ? watch.retries + 1 : 0,
+    // A server is left out of one request only. For the next, it is waited for again.
+    silences: !isIncomplete ? {} : report.parent ? Object.fromEntries(silences) : watch.silences,
+  }
+}
+
+/** The digest to announce, if the report says something that the last one announced did not. */
+export function newsIn(report: Report, { announced }: Watch): string | undefined {
+  const { parent, ds, csync } = report
+  const verdicts = verdictsOf(report)
+  const isQuiet = verdicts.every((verdict) => verdict === 'unchanged' || verdict === 'incomplete')
+  if (isQuiet && (verdicts.includes('incomplete') || !announced)) return undefined
+  const digest = digestOf(isQuiet ? 'unchanged' : [verdicts, parent?.ds, parent?.ns, parent?.glue, ds.records, csync.ns, csync.glue, csync.proposal])
+  return digest === announced ? undefined : digest
+}
