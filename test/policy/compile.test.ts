@@ -180,3 +180,29 @@ test.each([
     message: expect.stringContaining(what),
   })
 })
+
+describe('parsed rules', () => {
+  const long = (i) =>
+    `$denyallow=${Array.from({ length: 500 }, (_, n) => `r${i}-${n}.org`).join('|')}`
+  const open = async (lines) => new ListIndex((await compile(lines.join('\n'))).index)
+
+  test('are shared between names, and forgotten once they are many', async () => {
+    const index = await open([
+      ...['a', 'b'].flatMap((name) => [
+        `||${name}.org^${long(0)}`,
+        `|${name}.org^$dnstype=TYPE${name.charCodeAt(0)}`,
+      ]),
+      ...Array.from({ length: 40 }, (_, i) => `||c.org^${long(i + 1)}`),
+    ])
+    const [rule] = index.at('a.org.')
+    expect(index.at('b.org.')[0]).toBe(rule)
+    expect(index.along('c.org.')[0].rules).toHaveLength(40)
+    expect(index.at('a.org.')[0]).not.toBe(rule)
+    expect(index.at('a.org.')[0]).toEqual(rule)
+  })
+
+  test("that apply to every name count toward the index's memory", async () => {
+    const lines = Array.from({ length: 80 }, (_, i) => `||*^${long(i)}`)
+    expect((await open(lines)).memoryBytes).toBeGreaterThan(80 * 500 * 64)
+  })
+})

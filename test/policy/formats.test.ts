@@ -85,6 +85,35 @@ test('an address in an Adblock list blocks the answers that hold it', async () =
   expect(await t.blocked(['www.example.org', 'www.example.net'])).toEqual(['www.example.net'])
 })
 
+test('three parts of an address block their network', async () => {
+  const { t } = await upload('||198.51.100.\n')
+  expect(await t.blocked(['www.example.org', 'www.example.net'])).toEqual(['www.example.net'])
+})
+
+test('an Adblock exception counts after any number of bare names', async () => {
+  const names = Array.from({ length: 120 }, (_, i) => `d${i}.example.org\n`).join('')
+  const { t, body } = await upload(`${names}ads.example.org\n@@||ok.ads.example.org^`)
+  expect(body).toMatchObject({ format: 'adblock', skipped: [] })
+  expect(await t.blocked(PROBES)).toEqual(full('ads x.ads'))
+})
+
+test('regular expressions that are refused use up the allowance too', async () => {
+  const { body } = await upload(`/^ads/\n${`/(${'a'.repeat(979)}/\n`.repeat(30)}/^www/`)
+  expect([body.rules, body.skipped.at(-1)]).toMatchObject([
+    1,
+    { line: 32, reason: expect.stringMatching(/too many/) },
+  ])
+})
+
+test('a list may spare 50,000 names', async () => {
+  const spared = Array.from({ length: 1000 }, (_, i) => `s${i}.org`).join('|')
+  const lines = Array.from({ length: 51 }, (_, i) => `||n${i}.org^$denyallow=${spared}`)
+  expect((await upload(lines.join('\n'))).body).toMatchObject({
+    rules: 50,
+    skipped: [{ line: 51 }],
+  })
+})
+
 test('a regular expression that would backtrack for ever does not', async () => {
   const { t } = await upload('/^(a+)+b$/\n||*a*a*a*a*a*a*a*a*a*a*a*a*b^')
   expect(await t.blocked([`${'a'.repeat(63)}.example.org`])).toEqual([])
@@ -108,6 +137,13 @@ test.each([
   ['adblock', 'example.org#@#.ad', /cosmetic/],
   ['adblock', '/(ads)\\1/', /RE2/],
   ['adblock', '/a{1000}{1000}/', /RE2/],
+  ['adblock', '/[B-\\x{1e942}]/', /ASCII/],
+  ['adblock', '/[b-я]/', /ASCII/],
+  ['adblock', '/\\pL/', /ASCII/],
+  ['adblock', `/(${'a'.repeat(900)}){1000}/`, /repeats too much/],
+  ['adblock', '||bücher*.example.org^', /international label/],
+  ['adblock', '||192.0.', /part of an address/],
+  ['adblock', '||192.0.*.1^', /part of an address/],
   ['adblock', '||', /every name/],
   ['adblock', '*', /every name/],
   ['adblock', '^$dnstype=A', /every name/],
@@ -124,6 +160,9 @@ test.each([
   ['domains', `example.org${' '.repeat(20_000)}x`, /longer than/],
   ['dnsmasq', 'server=/example.org/192.0.2.53', /forwards/],
   ['dnsmasq', 'address=/#/0.0.0.0', /not a domain name/],
+  ['dnsmasq', 'address=/ads.example.org/0.0.0.0#see/example.org/', /not a domain name/],
+  ['hosts', '0.0.0.0 ads.example.org (was www.example.org', /not a domain name/],
+  ['rpz', '@ CNAME .', /apex/],
   ['rpz', '192.0.2.1.rpz-ip CNAME .', /prefix length and then a whole address/],
   ['rpz', '8.1.2.0.192.rpz-ip CNAME .', /bits set beyond/],
   ['rpz', '33.1.2.0.192.rpz-ip CNAME .', /too long/],
@@ -157,6 +196,9 @@ describe('RPZ files', () => {
       `$ORIGIN .\nrpz.test IN ${SOA}\n  NS localhost.\n$ORIGIN example.org.rpz.test.\nads CNAME .`,
     ],
     ['with an owner that has a final dot', `@ ${SOA}\nads.example.org. CNAME .`],
+    ['with relative owners under a named SOA', `rpz.test. IN ${SOA}\nads.example.org CNAME .`],
+    ['with $ORIGIN and no SOA', '$ORIGIN rpz.test.\nads.example.org CNAME .'],
+    ['with a relative $ORIGIN', `${RPZ}$ORIGIN example.org\nads CNAME .`],
     ['with an indented owner', `${RPZ}  ads.example.org CNAME .`],
     [
       'with a bad owner above an indented line',
@@ -166,6 +208,19 @@ describe('RPZ files', () => {
   ])('%s', async (_, text) => {
     const { t, body } = await upload(text)
     expect(body.format).toBe('rpz')
+    expect(await t.blocked(PROBES)).toEqual(full('ads'))
+  })
+
+  const ADS = 'ads.example.org CNAME .\n'
+  const BELOW = '$ORIGIN cdn.example.org.rpz.test.\n@ CNAME .\n* CNAME .\n'
+  test.each([
+    ['an origin after the SOA', `@ SOA a. b. 1 2 3 4 5\n${ADS}${BELOW}`, [3, 4, 5]],
+    ['an origin after a rule', ADS + BELOW, [2, 3, 4]],
+    ['an origin with no SOA', BELOW + ADS, [2, 3]],
+    ['an SOA after a rule', `${ADS}a.test SOA a. b. 1 2 3 4 5\n*.a.test CNAME .`, [2]],
+  ])('do not block every name by taking %s for the apex', async (_, text, lines) => {
+    const { t, body } = await upload(text)
+    expect(body.skipped.map(({ line }) => line)).toEqual(lines)
     expect(await t.blocked(PROBES)).toEqual(full('ads'))
   })
 })

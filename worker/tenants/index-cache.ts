@@ -17,7 +17,7 @@ export class IndexCache {
   private readonly flights = new Flights<void>()
   private readonly indexes = new LRUCache<string, ListIndex>({
     maxSize: MEMORY_BYTES,
-    sizeCalculation: ({ byteLength }) => byteLength + 20_000,
+    sizeCalculation: ({ memoryBytes }) => memoryBytes,
   })
 
   constructor(useKv: boolean) {

@@ -15,7 +15,12 @@ import {
 import { getPair } from './name-table.ts'
 
 const DOT = 46
-const PARSED_SETS = 512
+/** Of the heap, for the parsed rules that are kept between lookups. */
+const PARSED_BYTES = 512 << 10
+const HEADER_BYTES = 20_000
+/** Upper estimates. The worst rule is one of many short names, each a string and a pointer. */
+const heapOfRules = (jsonBytes: number): number => 8 * jsonBytes
+const heapOfSet = (rules: number): number => 200 + 12 * rules
 
 /** The rules that are filed under a key. */
 export interface Filed {
@@ -26,10 +31,13 @@ export interface Filed {
 /** A compiled list. It is immutable and exact, and its names never become objects. */
 export class ListIndex {
   readonly header: IndexHeader
-  readonly byteLength: number
+  /** The most that it holds between lookups: its bytes, and what is parsed from them. */
+  readonly memoryBytes: number
   private readonly parts: IndexParts
   private readonly root: readonly Filed[]
-  private readonly parsed = new Map<number, readonly Rule[]>()
+  private readonly parsedRules = new Map<number, Rule>()
+  private readonly parsedSets = new Map<number, readonly Rule[]>()
+  private parsedBytes = 0
 
   /** Throws if the bytes are cut short or of another format. */
   constructor(source: Uint8Array) {
@@ -37,12 +45,17 @@ export class ListIndex {
     const [magic, headerBytes] = new Uint32Array(bytes.buffer, bytes.byteOffset, 2)
     if (magic !== MAGIC) throw new Error('not a list index of a known format')
     this.header = JSON.parse(new TextDecoder().decode(bytes.subarray(8, 8 + headerBytes)))
-    this.byteLength = bytes.length
     this.parts = partsOf(bytes, headerBytes, this.header.lengths)
     if (this.parts.rules.length !== this.parts.offsets.at(-1))
       throw new Error('a list index is cut short')
     const rules = uncancelled(this.header.rootRules.map((id) => this.rule(id)))
     this.root = rules.length ? [{ key: '', rules }] : []
+    const { sets, offsets, rules: json } = this.parts
+    const allParsed = heapOfRules(json.length) + (sets.length / 2) * heapOfSet(offsets.length)
+    // So far only the root's rules are parsed, and they stay.
+    this.memoryBytes =
+      bytes.length + HEADER_BYTES + this.parsedBytes + Math.min(allParsed, PARSED_BYTES)
+    this.forget()
   }
 
   /** Under the key and each of its ancestors, the closest first. */
@@ -55,11 +68,21 @@ export class ListIndex {
       const set = this.setAt(key, start, hashEnd(hash))
       if (set) found = [{ key: key.slice(start), rules: this.rulesOf(set) }, ...found]
     }
+    if (this.parsedBytes > PARSED_BYTES) this.forget()
     return found
   }
 
   at(key: string): readonly Rule[] {
-    return this.rulesOf(this.setAt(key, 0, hashKey(key)))
+    const rules = this.rulesOf(this.setAt(key, 0, hashKey(key)))
+    if (this.parsedBytes > PARSED_BYTES) this.forget()
+    return rules
+  }
+
+  /** Never within a lookup, whose sets must share one copy of each rule. */
+  private forget(): void {
+    this.parsedRules.clear()
+    this.parsedSets.clear()
+    this.parsedBytes = 0
   }
 
   private setAt(key: string, start: number, hash: number): number {
@@ -84,20 +107,26 @@ export class ListIndex {
 
   /** In the order of the list. */
   private rulesOf(set: number): readonly Rule[] {
-    const known = this.parsed.get(set)
+    const known = this.parsedSets.get(set)
     if (known) return known
     const all: Rule[] = []
     for (let at = set; at; at = this.parts.sets[2 * at + 1])
       all.unshift(this.rule(this.parts.sets[2 * at]))
     const rules = uncancelled(all)
-    if (this.parsed.size >= PARSED_SETS) this.parsed.clear()
-    this.parsed.set(set, rules)
+    this.parsedSets.set(set, rules)
+    this.parsedBytes += heapOfSet(rules.length)
     return rules
   }
 
   private rule(id: number): Rule {
+    const known = this.parsedRules.get(id)
+    if (known) return known
     const { rules, offsets } = this.parts
-    return JSON.parse(new TextDecoder().decode(rules.subarray(offsets[id], offsets[id + 1])))
+    const json = rules.subarray(offsets[id], offsets[id + 1])
+    const rule: Rule = JSON.parse(new TextDecoder().decode(json))
+    this.parsedRules.set(id, rule)
+    this.parsedBytes += heapOfRules(json.length)
+    return rule
   }
 }
 

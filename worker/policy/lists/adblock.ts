@@ -2,14 +2,24 @@
 import { isAddress, parseAddress } from '../../dns/address.ts'
 import { parseType } from '../../dns/codes.ts'
 import { TextError } from '../../dns/errors.ts'
-import { compileRegex } from '../patterns.ts'
+import { compileRegex, MAX_REGEX_SIZE, sizeOfRegex } from '../patterns.ts'
 import type { Rule, RuleSink } from '../rule.ts'
 import { parseHostName, toAscii } from './names.ts'
-import { COSMETIC, isHostsLine, readDomain, readHosts, type Scope } from './plain.ts'
+import {
+  COSMETIC,
+  isHostsLine,
+  readDomain,
+  readHosts,
+  type Scope,
+  withoutComment,
+} from './plain.ts'
 
-/** The instructions of all of a list's regular expressions, which bound the time for a name. */
-const MAX_REGEX_SIZE = 10_000
+/** Compiling costs the same whether or not the expression is then kept. */
+const MAX_REGEX_WORK = 3 * MAX_REGEX_SIZE
+/** One lookup may have to parse them all, each into a string of its own. */
+const MAX_SPARED_NAMES = 50_000
 const ORDINARY = /^\|\|([\w.-]+[a-z])\^$/i
+const NAME_LINE = /^(\*\.)?[^\s|^$*/@.-][^\s|^$*/]*(\s|$)/
 const BLOCK_SUBTREE: Rule = { covers: 'subtree', action: 'block' }
 
 type Modifiers = Omit<Rule, 'covers' | 'glob' | 'regex'>
@@ -17,7 +27,7 @@ type Modifiers = Omit<Rule, 'covers' | 'glob' | 'regex'>
 function readModifiers(text: string | undefined, isException: boolean): Modifiers {
   const given = new Map<string, string[]>()
   for (const modifier of text?.toLowerCase().split(',') ?? []) {
-    const [name, value] = modifier.split(/=(.*)/).map((part) => part.trim())
+    const [name, value] = modifier.split(/=(.*)/s).map((part) => part.trim())
     const takesValue = name === 'denyallow' || name === 'dnstype'
     if (!takesValue && name !== 'important' && name !== 'badfilter') {
       throw new TextError(`$${name.slice(0, 40)} is not a modifier for DNS that is supported`)
@@ -42,10 +52,25 @@ function readModifiers(text: string | undefined, isException: boolean): Modifier
   }
 }
 
+/** Whether a line, if it was cut short, matches far more than the whole of it would have. */
+export function isOpenEnded(line: string): boolean {
+  return !isHostsLine(line) && !NAME_LINE.test(line) && !/[$^]|[^|@]\|$|.\/$/.test(line)
+}
+
+function labelToAscii(label: string): string {
+  const ascii = toAscii(label)
+  if (ascii.includes('*') && /[^ -~]/.test(label))
+    throw new TextError('* cannot stand for part of an international label')
+  return ascii
+}
+
 export class AdblockReader {
+  /** Of the expressions that were kept. */
+  regexSize = 0
   private readonly sink: RuleSink
   private readonly scope: Scope
-  private regexSize = 0
+  private regexWork = 0
+  private sparedNames = 0
 
   constructor(sink: RuleSink, scope: Scope) {
     this.sink = sink
@@ -56,9 +81,8 @@ export class AdblockReader {
     const ordinary = ORDINARY.exec(line)
     if (ordinary) this.sink.addName('qname', parseHostName(ordinary[1]), BLOCK_SUBTREE)
     else if (isHostsLine(line)) readHosts(line, this.sink)
-    else if (/^(\*\.)?[^\s|^$*/@.-][^\s|^$*/]*(\s|$)/.test(line))
-      readDomain(line, this.sink, this.scope)
-    else this.readRule(line.replace(/\s+[#!].*/, ''))
+    else if (NAME_LINE.test(line)) readDomain(line, this.sink, this.scope)
+    else this.readRule(withoutComment(line, /\s[#!]/))
   }
 
   private readRule(line: string): void {
@@ -66,18 +90,32 @@ export class AdblockReader {
     const rule = isException ? line.slice(2) : line
     const regex = /^\/([^/].*)\/(?:\$([^/]*))?$/.exec(rule)
     if (regex) {
-      this.addRegex(regex[1], readModifiers(regex[2], isException))
+      this.addRegex(regex[1], this.modifiers(regex[2], isException))
       return
     }
     if (COSMETIC.test(line)) throw new TextError('a cosmetic rule, for browsers only')
-    const [pattern, modifiers] = rule.split(/\$(.*)/)
-    this.addPattern(pattern.trim(), readModifiers(modifiers, isException))
+    const [pattern, modifiers] = rule.split(/\$(.*)/s)
+    this.addPattern(pattern.trim(), this.modifiers(modifiers, isException))
+  }
+
+  private modifiers(text: string | undefined, isException: boolean): Modifiers {
+    const modifiers = readModifiers(text, isException)
+    const spared = this.sparedNames + (modifiers.exceptNames?.length ?? 0)
+    if (spared > MAX_SPARED_NAMES) throw new TextError('a list may have 50,000 names in $denyallow')
+    this.sparedNames = spared
+    return modifiers
   }
 
   private addRegex(regex: string, modifiers: Modifiers): void {
-    const size = compileRegex(regex).programSize()
-    if (this.regexSize + size > MAX_REGEX_SIZE)
-      throw new TextError("the list's regular expressions are too many or too large")
+    const tooMany = "the list's regular expressions are too many or too large"
+    if (this.regexWork >= MAX_REGEX_WORK) throw new TextError(tooMany)
+    let size = sizeOfRegex(regex)
+    try {
+      size = sizeOfRegex(regex, compileRegex(regex))
+    } finally {
+      this.regexWork += size
+    }
+    if (this.regexSize + size > MAX_REGEX_SIZE) throw new TextError(tooMany)
     this.regexSize += size
     this.sink.addName('qname', '', { covers: 'subtree', ...modifiers, regex })
   }
@@ -90,12 +128,20 @@ export class AdblockReader {
       this.sink.addPrefix('ip', address, 8 * address.length, { covers: 'name', ...modifiers })
       return
     }
-    const host = (end ? body.replace(/\.$/, '') : body).split('.').map(toAscii).join('.')
+    const host = (end ? body.replace(/\.$/, '') : body).split('.').map(labelToAscii).join('.')
     if (/[^\w.*-]|\.\./.test(host))
       throw new TextError('the pattern is for URLs, not for host names')
     const isNarrowed = modifiers.exceptNames || modifiers.types || modifiers.exceptTypes
     if (!/\w/.test(host) && !(isNarrowed && host === '*') && pattern !== '||*^')
       throw new TextError('the pattern would match every name')
+
+    const network = start && /^(\d+\.\d+\.\d+\.)\*?$/.exec(body)?.[1]
+    if (network) {
+      this.sink.addPrefix('ip', parseAddress(`${network}0`), 24, { covers: 'name', ...modifiers })
+      return
+    }
+    if (/^[\d.*]+$/.test(host) && /\d\.[\d*]/.test(host))
+      throw new TextError('part of an address: write ||192.0.2.7^, or ||192.0.2. for a network')
 
     const isBareName = !start && !end && /^[\w-]+(\.[\w-]+)+$/.test(host)
     if (isBareName || (start && end && !host.includes('*') && host[0] !== '.')) {
@@ -111,10 +157,13 @@ export class AdblockReader {
       '*',
     )
     // Filed under the domain that it ends in, it is tried only against names there.
-    const domain = /\.((?:[\w-]+\.)+[\w-]*[a-z][\w-]*)$/.exec(
-      glob.slice(glob.lastIndexOf('*') + 1).slice(-254),
-    )?.[1]
-    this.sink.addName('qname', domain ? parseHostName(domain) : '', {
+    const labels = glob
+      .slice(glob.lastIndexOf('*') + 1)
+      .slice(-254)
+      .split('.')
+      .slice(1)
+    const isDomain = labels.length > 1 && /[a-z]/.test(labels[labels.length - 1])
+    this.sink.addName('qname', isDomain ? parseHostName(labels.join('.')) : '', {
       covers: 'subtree',
       ...modifiers,
       glob,

@@ -2,8 +2,8 @@
 import { TextError } from '../../dns/errors.ts'
 import { IndexBuilder } from '../index/builder.ts'
 import { type Format, ListError } from '../rule.ts'
-import { AdblockReader } from './adblock.ts'
-import { detectFormat, isComment, refuseNonLists } from './detect.ts'
+import { AdblockReader, isOpenEnded } from './adblock.ts'
+import { detectFormat, isComment, refuseNonLists, showsAdblock } from './detect.ts'
 import { LineReader, MAX_LINE_CHARACTERS } from './lines.ts'
 import { readDnsmasq, readDomain, readHosts, type Scope } from './plain.ts'
 import { type Line, RpzReader } from './rpz.ts'
@@ -23,6 +23,8 @@ export interface CompileOptions {
   readonly scope: Scope
   /** For lines that are not UTF-8. Windows-1252 when absent. */
   readonly charset?: string
+  /** The file may have been cut short without a sign of it. */
+  readonly mayBeCut?: boolean
 }
 
 export interface Skipped {
@@ -36,6 +38,7 @@ export interface CompiledList {
   readonly format: Format
   readonly encoding: string
   readonly rules: number
+  readonly regexSize: number
   readonly skippedCount: number
   /** The first of them. */
   readonly skipped: readonly Skipped[]
@@ -58,8 +61,14 @@ export async function compileList(
       for (const line of lines.push(chunk.subarray(at, at + PIECE_BYTES))) compiler.take(line)
     }
   }
-  for (const line of lines.finish()) compiler.take(line)
+  const rest = lines.finish()
+  for (const [i, line] of rest.entries())
+    compiler.take(line, i === rest.length - 1 && !lines.endsWithNewline)
   return { ...compiler.finish(), encoding: lines.encoding, endsWithNewline: lines.endsWithNewline }
+}
+
+function widensIfCut(line: string, format: Format): boolean {
+  return /^\*\.[^.\s]+\.?$/.test(line) || (format === 'adblock' && isOpenEnded(line))
 }
 
 class Compiler {
@@ -70,6 +79,7 @@ class Compiler {
   private readonly skipped: Skipped[] = []
   private skippedCount = 0
   private lineCount = 0
+  private doubtfulLine?: number
   private format?: Format
   /** The lines that the format is told from. */
   private readonly first: Line[] = []
@@ -79,13 +89,16 @@ class Compiler {
     this.adblock = new AdblockReader(this.builder, options.scope)
   }
 
-  take(raw: string): void {
+  take(raw: string, isUnterminated = false): void {
     if (++this.lineCount > MAX_LINES)
       throw new ListError('the list has more than 5,000,000 lines', true)
     // Files that were joined have a byte-order mark in the middle, and DOS ended files with ^Z.
     const text = raw[0] === '\ufeff' ? raw.slice(1) : raw
     if (isComment(text.trimStart()) || text === '\x1a') return
+    if (isUnterminated && this.options.mayBeCut) this.doubtfulLine = this.lineCount
     const line = { number: this.lineCount, text }
+    if (this.format && !this.options.format && showsAdblock(this.format, text))
+      this.format = 'adblock'
     if (this.format) this.read(line, this.format)
     else if (this.first.push(line) >= LINES_TO_DETECT) this.begin()
   }
@@ -99,6 +112,7 @@ class Compiler {
       index: builder.finish(format, this.rpz.soa),
       format,
       rules: builder.ruleCount,
+      regexSize: this.adblock.regexSize,
       skipped,
       skippedCount,
     }
@@ -119,6 +133,8 @@ class Compiler {
         this.rpz.forgetOwner()
         throw new TextError(`the line is longer than ${MAX_LINE_CHARACTERS} characters`)
       }
+      if (line.number === this.doubtfulLine && widensIfCut(line.text.trim(), format))
+        throw new TextError('the file ends inside this pattern, which may be cut off')
       if (format === 'rpz') this.rpz.read(line)
       else if (format === 'adblock') this.adblock.read(line.text.trim())
       else if (format === 'hosts') readHosts(line.text.trim(), this.builder)

@@ -2,7 +2,7 @@ import { type Format, ListError } from '../rule.ts'
 import { DNSMASQ, isHostsLine } from './plain.ts'
 
 const RPZ = /^\$(TTL|ORIGIN)\s|^(\S+\s+)?((\d\w*|IN)\s+){0,2}(SOA|NS|CNAME|A|AAAA|TXT)\s+\S/i
-const ADBLOCK = /^(@@|\||\/.+\/(\$\S*)?$)|^\S+\^(\||\$\S+)?$/
+const ADBLOCK = /^(@@|\||\/.+\/(\$[^\s/]*)?$)|^\S+\^(\||\$[^\s^]+)?$/
 
 /** For a trimmed line. `#` and `!` begin comments in one format or another, and rules in none. */
 export function isComment(line: string): boolean {
@@ -28,6 +28,11 @@ export function refuseNonLists(firstLine: string): void {
   ) {
     throw new ListError('the file is binary, not text; of archives only gzip is read')
   }
+}
+
+/** Adblock lists may open with any number of names or hosts lines. */
+export function showsAdblock(format: Format, line: string): boolean {
+  return format !== 'rpz' && format !== 'dnsmasq' && /^\s*(@@|\|\|)/.test(line)
 }
 
 /** From the first lines that are not comments, trimmed. */

@@ -16,8 +16,8 @@ const PREAMBLE = /^(localhost(\.localdomain)?|local|broadcasthost|ip6-[a-z]+|0\.
 /** `example.org##.ad` hides part of a page, and must not be read as a name and a comment. */
 export const COSMETIC = /^\S*#[@?$%]*#|^\S*\$@?\$/
 
-function withoutComment(line: string): string {
-  const at = line.search(/#|\s(;|!|\/\/)/)
+export function withoutComment(line: string, start: RegExp = /#|\s(;|!|\/\/)/): string {
+  const at = line.search(start)
   return at < 0 ? line : line.slice(0, at).trimEnd()
 }
 
@@ -43,18 +43,17 @@ function ruleFor(address: string, block: Rule): Rule {
   return { covers: block.covers, action: 'data', data: { type, rdata: toBase64(rdata) } }
 }
 
-/** The good names on a line are kept even if another is bad. */
+/** All or none: what follows a bad name may be a remark, and not names to block. */
 function addEach(names: readonly string[], rule: Rule, sink: RuleSink): void {
-  let fault: TextError | undefined
-  for (const name of names) {
+  const keys = names.map((name) => {
     try {
-      sink.addName('qname', parseHostName(name), rule)
+      return parseHostName(name)
     } catch (error) {
-      if (!(error instanceof TextError)) throw error
-      fault ??= names.length > 1 ? new TextError(`${name.slice(0, 80)}: ${error.message}`) : error
+      if (!(error instanceof TextError) || names.length === 1) throw error
+      throw new TextError(`${name.slice(0, 80)}: ${error.message}`)
     }
-  }
-  if (fault) throw fault
+  })
+  for (const key of keys) sink.addName('qname', key, rule)
 }
 
 export function isHostsLine(line: string): boolean {
@@ -69,13 +68,16 @@ export function readHosts(line: string, sink: RuleSink): void {
   if (listed.length) addEach(listed, ruleFor(address, BLOCK_NAME), sink)
 }
 
-export const DNSMASQ = /^(?:--)?(address|local|server)\s*=\s*\/(.+)\/([^/\s]*)\s*(#.*)?$/i
+export const DNSMASQ = /^(?:--)?(address|local|server)\s*=\s*\//i
 const ALLOW_SUBTREE: Rule = { covers: 'subtree', action: 'passthru' }
 
 export function readDnsmasq(line: string, sink: RuleSink): void {
-  const match = DNSMASQ.exec(line.replace(/\s+#.*/, ''))
-  if (!match) throw new TextError('expected address=/name/, local=/name/ or server=/name/')
-  const [, option, domains, value] = match
+  const text = withoutComment(line, /\s#/)
+  const [head, option] = DNSMASQ.exec(text) ?? []
+  const last = text.lastIndexOf('/')
+  if (!head || !option || last <= head.length)
+    throw new TextError('expected address=/name/, local=/name/ or server=/name/')
+  const [domains, value] = [text.slice(head.length, last), text.slice(last + 1)]
   const isAddressOption = option.toLowerCase() === 'address'
   if (!isAddressOption && value && value !== '#')
     throw new TextError('it forwards the name, and does not block it')

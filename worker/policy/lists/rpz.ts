@@ -27,6 +27,9 @@ export class RpzReader {
   private readonly skip: (line: Line, reason: string) => void
   /** Keys. Until the file names its apex that is the root, and so a final dot changes nothing. */
   private apex = ''
+  /** Whether a record has been read, after which the apex cannot move. */
+  private isApexFixed = false
+  private hasOriginLine = false
   private owner?: string
   /** Undefined after a bad $ORIGIN, under which no relative name can be trusted. */
   private origin?: { name: Name; key: string } = { name: Name.root, key: '' }
@@ -93,8 +96,16 @@ export class RpzReader {
     const { owner } = this
     if (owner === undefined) throw new TextError('the record has no owner')
     const { type, ttl = this.ttl, data } = readFields(words, hasOwner ? 1 : 0)
-    if (type === Type.SOA && !this.soa) this.takeSoa(owner, ttl, data)
+    const mayBeApex = !this.isApexFixed || owner === this.apex
+    this.isApexFixed = true
+    if (type === Type.SOA && !this.soa && mayBeApex)
+      this.takeSoa(owner, words[0].endsWith('.'), ttl, data)
+    if (owner === this.apex && type === Type.CNAME)
+      throw new TextError("the owner is the zone's apex, which names nothing")
     if (owner === this.apex || DNSSEC.has(type)) return
+    // Without an SOA, the origin may as well be a domain that was meant to be blocked.
+    if (this.apex && !this.soa && owner === WILDCARD_KEY + this.apex)
+      throw new TextError('* would match every name, and no SOA says that $ORIGIN is the apex')
     if (this.apex && !owner.endsWith(`.${this.apex}`))
       throw new TextError('the owner is outside the zone')
     addRecord(
@@ -109,15 +120,19 @@ export class RpzReader {
     else if (name === '$ORIGIN') {
       const base = this.origin?.name
       this.origin = undefined
+      this.hasOriginLine = true
       this.effects.clear()
       if (!base && !value.endsWith('.')) throw new TextError('the origin before it was bad')
       const origin = Name.parse(toAscii(value), base)
-      this.origin = { name: origin, key: keyOfName(origin) }
-      if (!this.apex && (value.endsWith('.') || !this.soa)) this.apex = this.origin.key
+      const key = keyOfName(origin)
+      if (!this.apex && !this.isApexFixed) this.apex = key
+      if (!this.apex && key && value.endsWith('.'))
+        throw new TextError('the zone has no name to place this origin in: begin with $ORIGIN')
+      this.origin = { name: origin, key }
     } else throw new TextError(`${name.slice(0, 40)} is not supported`)
   }
 
-  private takeSoa(owner: string, ttl: number, data: readonly string[]): void {
+  private takeSoa(owner: string, isAbsolute: boolean, ttl: number, data: readonly string[]): void {
     this.apex = owner
     const name = Name.parse(
       owner.replace(
@@ -125,6 +140,7 @@ export class RpzReader {
         (_, hex: string) => `\\${String(Number.parseInt(hex, 16)).padStart(3, '0')}`,
       ) || '.',
     )
+    if (isAbsolute && !this.hasOriginLine) this.origin = { name, key: owner }
     const rdata = parseRdata(Type.SOA, data, this.origin?.name ?? Name.root)
     this.soa = recordToText({ name, type: Type.SOA, ttl, rdata }).toLowerCase()
   }
