@@ -6,6 +6,8 @@ import { Base } from './base.ts'
 const PART_BYTES = 1 << 20
 /** Longer than an import takes, and than any isolate goes on with an old version. */
 const GRACE_MS = 900_000
+/** Time for the tenant that stored it to begin using it. */
+const MIRROR_MS = 500
 const DAY_MS = 86_400_000
 
 interface Head {
@@ -52,7 +54,7 @@ export class ListBlob extends Base {
       this.retain(tenantId)
     })
     // KV is written by the alarm, where it can be slow or fail without holding anything up.
-    await storage.setAlarm(about.mirror ? storedAt : storedAt + GRACE_MS)
+    await storage.setAlarm(storedAt + (about.mirror ? MIRROR_MS : GRACE_MS))
   }
 
   read(): Uint8Array | undefined {
@@ -68,7 +70,8 @@ export class ListBlob extends Base {
     if (!before) return
     // First, so that a failure below is tried again.
     const age = this.runtime.clock.now() - before.storedAt
-    await storage.setAlarm(this.runtime.clock.now() + Math.min(Math.max(age, GRACE_MS), DAY_MS))
+    const soonest = before.mirror && !before.mirrored ? MIRROR_MS : GRACE_MS
+    await storage.setAlarm(this.runtime.clock.now() + Math.min(Math.max(age, soonest), DAY_MS))
     const isUsed = await this.#isUsed(before.hash)
     const mirrored =
       isUsed && before.mirror && (before.mirrored || (await this.#mirror(before.hash)))
@@ -99,7 +102,17 @@ export class ListBlob extends Base {
     return false
   }
 
+  /** Not for a holder alone: the change that stored it may yet be refused. */
+  async #isInRecord(hash: string): Promise<boolean> {
+    for (const [key] of [...this.ctx.storage.kv.list({ prefix: 'holder/', limit: 20 })]) {
+      const tenant = this.env.TENANTS.getByName(key.slice('holder/'.length))
+      if (await tenant.uses(hash).catch(() => false)) return true
+    }
+    return false
+  }
+
   async #mirror(hash: string): Promise<boolean> {
+    if (!(await this.#isInRecord(hash))) return false
     try {
       await this.env.LISTS.put(blobKey(hash), this.read() ?? '')
       return true

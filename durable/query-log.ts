@@ -25,7 +25,7 @@ interface State extends LogSettings {
 /** With the time in the key, an entry is one row written and needs no index. */
 const SCHEMA = `CREATE TABLE IF NOT EXISTS entries (
   time INTEGER NOT NULL, seq INTEGER NOT NULL, name TEXT NOT NULL, type TEXT NOT NULL, device TEXT,
-  client TEXT, rcode TEXT NOT NULL, verdict TEXT NOT NULL, list TEXT, rule TEXT,
+  client TEXT, rcode TEXT NOT NULL, verdict TEXT NOT NULL, list TEXT, rule TEXT, extra INTEGER,
   PRIMARY KEY (time, seq)) WITHOUT ROWID`
 
 const CONDITIONS: Readonly<Record<keyof LogFilter, string>> = {
@@ -59,9 +59,10 @@ export class QueryLog extends Base {
     const { storage } = this.ctx
     const state = this.#state
     if (!state?.enabled) return
-    const values = LOG_COLUMNS.map((column) => `value ->> '${column}'`)
+    const columns = [...LOG_COLUMNS, 'extra']
+    const values = columns.map((column) => `value ->> '${column}'`)
     storage.sql.exec(
-      `INSERT INTO entries (seq, ${LOG_COLUMNS.join()}) SELECT ? + key, ${values.join()} FROM json_each(?)`,
+      `INSERT INTO entries (seq, ${columns.join()}) SELECT ? + key, ${values.join()} FROM json_each(?)`,
       state.seq,
       JSON.stringify(entries),
     )
@@ -76,7 +77,13 @@ export class QueryLog extends Base {
   search(filter: LogFilter, cursor: string | undefined, limit: number): LogPage {
     const before = cursor?.split('-').map(Number) ?? [Number.MAX_SAFE_INTEGER, 0]
     const rest = 'AND (time, seq) < (?, ?) ORDER BY time DESC, seq DESC LIMIT ?'
-    const rows = this.#select<LogEntry & { seq: number }>('*', filter, rest, ...before, limit + 1)
+    const rows = this.#select<LogEntry & { seq: number }>(
+      `seq, ${LOG_COLUMNS.join()}`,
+      filter,
+      rest,
+      ...before,
+      limit + 1,
+    )
     const last = rows.length > limit ? rows[limit - 1] : undefined
     const entries = rows.slice(0, limit).map(({ seq: _seq, ...entry }) => entry)
     return { entries, cursor: last ? `${last.time}-${last.seq}` : null }
@@ -86,10 +93,12 @@ export class QueryLog extends Base {
   totals(by: (typeof GROUPINGS)[number], filter: LogFilter, limit: number): Total[] {
     const columns = `${KEYS[by]} AS key, count(*) AS queries, sum(verdict = 'blocked') AS blocked`
     const order = by === 'hour' ? 'key DESC' : 'queries DESC, key'
+    // A query counts once, but for each of the lists that it matched.
+    const once = by === 'list' || filter.list || filter.verdict ? '' : 'AND extra IS NULL'
     const totals = this.#select<Total>(
       columns,
       filter,
-      `GROUP BY key ORDER BY ${order} LIMIT ?`,
+      `${once} GROUP BY key ORDER BY ${order} LIMIT ?`,
       limit,
     )
     return by === 'hour' ? totals.reverse() : totals

@@ -1,14 +1,25 @@
+import { within } from '../worker/resolver/timing.ts'
+import { announce } from '../worker/tenants/announcer.ts'
 import type { Config, RemoteSource, Source } from '../worker/tenants/config.ts'
 import type { Edit } from '../worker/tenants/edits.ts'
 import { type ListResult, Owner } from '../worker/tenants/owner.ts'
 import type { TenantRecord } from '../worker/tenants/record.ts'
 import { Refusal, type Returned, returned } from '../worker/tenants/refusal.ts'
-import { explained } from '../worker/tenants/sources/streams.ts'
+import { explained, unstalled } from '../worker/tenants/sources/streams.ts'
 import { DIRECTORY } from '../worker/tenants/tenant-cache.ts'
+import { Turns } from '../worker/tenants/turns.ts'
 import { Base } from './base.ts'
+
+/** How many loads one may wait behind. An import holds its files in memory meanwhile. */
+const MOST_AHEAD = { list: 32, import: 1 }
+/** An upload that stalls would keep the tenant's other lists waiting. */
+const STALL_MS = 60_000
+const ANNOUNCE_MS = 2000
 
 /** One tenant: its configuration, and the refreshing of its lists. */
 export class Tenant extends Base {
+  readonly #turns = new Turns()
+
   get #owner(): Owner {
     return new Owner(this.ctx.storage, this.env, this.runtime)
   }
@@ -28,18 +39,27 @@ export class Tenant extends Base {
     config: Config,
     tokenHashes: TenantRecord['tokenHashes'],
   ): Promise<TenantRecord> {
-    return await this.#announce(await this.#owner.create(id, config, tokenHashes))
+    const record = await this.#owner.create(id, config, tokenHashes)
+    await this.#announce()
+    return record
   }
 
   edit(edit: Edit): Promise<Returned<TenantRecord>> {
     return returned(async () => {
       const record = await this.#owner.edit(edit)
-      return edit.kind === 'settings' ? await this.#announce(record) : record
+      if (edit.kind === 'settings') await this.#announce()
+      return record
     })
   }
 
   replace(config: Config, files: ReadonlyMap<string, Uint8Array>): Promise<Returned<TenantRecord>> {
-    return returned(async () => await this.#announce(await this.#owner.replace(config, files)))
+    return returned(async () => {
+      const record = await this.#turns.take(MOST_AHEAD.import, () =>
+        this.#owner.replace(config, files),
+      )
+      await this.#announce()
+      return record
+    })
   }
 
   setToken(kind: 'doh' | 'api', hash: string): Promise<Returned<TenantRecord>> {
@@ -55,16 +75,19 @@ export class Tenant extends Base {
     source: Source,
     body: ReadableStream<Uint8Array>,
   ): Promise<Returned<ListResult>> {
-    const chunks = explained(body, (cause) => new Refusal(400, `the upload was cut off: ${cause}`))
-    return returned(() => this.#owner.setList(name, source, chunks))
+    const chunks = explained(
+      unstalled(body, this.runtime.clock, STALL_MS),
+      (cause) => new Refusal(400, `the upload was cut off: ${cause}`),
+    )
+    return this.#load(() => this.#owner.setList(name, source, chunks))
   }
 
   subscribe(name: string, source: RemoteSource): Promise<Returned<ListResult>> {
-    return returned(() => this.#owner.setList(name, source))
+    return this.#load(() => this.#owner.setList(name, source))
   }
 
   refresh(name: string): Promise<Returned<ListResult>> {
-    return returned(() => this.#owner.refresh(name))
+    return this.#load(() => this.#owner.refresh(name))
   }
 
   /** The log first, so that a failure half way can be retried and leaves no names behind. */
@@ -75,14 +98,24 @@ export class Tenant extends Base {
   }
 
   override async alarm(): Promise<void> {
-    await this.#owner.refreshDue()
+    await this.#announce()
+    await this.#turns.take(Infinity, () => this.#owner.refreshDue())
   }
 
-  /** Tells the objects that keep a copy of some setting. */
-  async #announce(record: TenantRecord): Promise<TenantRecord> {
-    const { id, version, createdAt, config } = record
-    await this.env.DIRECTORY.getByName(DIRECTORY).put({ id, name: config.name, createdAt })
-    await this.env.QUERY_LOGS.getByName(id).configure({ ...config.log, version })
-    return record
+  #load(work: () => Promise<ListResult>): Promise<Returned<ListResult>> {
+    return returned(() => this.#turns.take(MOST_AHEAD.list, work))
+  }
+
+  /** The change is made whatever happens here. The alarm tries again. */
+  async #announce(): Promise<void> {
+    const report = (error: unknown): void =>
+      this.runtime.log({ event: 'tenant announcement failed', error: String(error) })
+    const told = announce(this.ctx.storage, this.env, () => this.read(), report)
+    // Once more at the end, in case a later change overtook this one.
+    await within(
+      this.runtime.clock,
+      ANNOUNCE_MS,
+      told.then(() => this.#owner.setAlarm()),
+    )
   }
 }

@@ -121,6 +121,9 @@ test.each([
   [400, 'PUT', '/lists/other?format=csv', ADS, /^format: /],
   [400, 'PUT', '/lists/other/source', { kind: 'url', url: 'file:///etc/hosts' }, /HTTP/],
   [400, 'GET', '/explain', undefined, /^name: /],
+  [400, 'PATCH', '', { pausedUntil: '2099-01-01T00:00:00Z' }, /a week/],
+  [413, 'POST', '/import', `[${'{},'.repeat(50_000)}{}]`, /100,000 JSON values/],
+  [400, 'PATCH', '', { name: '",[{'.repeat(100_000) }, /^name: /],
   [404, 'PATCH', '/lists/other', { enabled: false }, /no other/],
   [405, 'POST', '/lists/main', ADS, /use GET, PUT/],
   [409, 'PATCH', '/lists/main', { schedule: 'never' }, /needs the schedule never/],
@@ -252,6 +255,14 @@ describe('export and import', () => {
         files: document.files.map((file) => ({ ...file, gzip: file.gzip.slice(0, 40) })),
       }),
       /^zone: .*gzip/,
+    ],
+    [
+      'a pause of years',
+      (document) => ({
+        ...document,
+        config: { ...document.config, pausedUntil: '2099-01-01T00:00:00Z' },
+      }),
+      /a week/,
     ],
     ['a later format', (document) => ({ ...document, format: 2 }), /^format: /],
   ])('%s changes nothing', async (_, spoil, detail) => {

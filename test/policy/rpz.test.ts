@@ -116,15 +116,15 @@ describe('triggers', () => {
       records:
         'a HTTPS 0 tracker.example.net.\na MX 1 tracker.example.net.\nb SVCB 1 . port=1\nb SVCB 2 tracker.example.net.\nc HTTPS 1 .',
     })
-    const rcodes = []
+    const seen = []
     for (const [label, type] of [
       ['a', 'HTTPS'],
       ['b', 'SVCB'],
       ['c', 'HTTPS'],
       ['a', 'MX'],
     ])
-      rcodes.push((await t.ask(`${label}.example.org`, type)).rcode)
-    expect(rcodes).toEqual(['NXDOMAIN', 'NXDOMAIN', 'NOERROR', 'NOERROR'])
+      seen.push(await t.ask(`${label}.example.org`, type))
+    expect(seen).toMatchObject([NODATA, NODATA, { ede: [] }, { ede: [] }])
   })
 
   test.each([
@@ -164,6 +164,49 @@ describe('triggers', () => {
     w.servers[B] = silent
     expect(await t.ask('www.example.org')).toMatchObject(REAL)
   })
+
+  /** The rcodes of five queries for a zone with `count` glueless servers, of which one is listed. */
+  async function behindGlueless(count, listed, { below = [], dead = [] } = {}) {
+    const { w, t } = await policy(`32.${listed}.0.0.15.rpz-nsip CNAME .`)
+    const numbers = Array.from({ length: count }, (_, i) => i + 1)
+    const lines = numbers.map((n) => {
+      let zone = 'net'
+      for (const [depth, label] of [`host${n}`, ...below].entries()) {
+        zone = `${label}.${zone}`
+        w.zone(zone, `14.${depth}.0.${n}`, `srv A 15.0.0.${n}`)
+      }
+      return `@ NS srv.${zone}.`
+    })
+    for (const n of dead) w.servers[`14.0.0.${n}`] = silent
+    const servers = numbers.map((n) => `15.0.0.${n}`)
+    w.zone('bad.org', servers, '@ A 192.0.2.9', {
+      apex: lines.join('\n'),
+      delegation: lines.join('\n'),
+    })
+    // With one server known, the zone's own answer does not wait for the silent ones.
+    if (dead.length) await w.ask('srv.host1.net')
+    const rcodes = []
+    for (let i = 0; i < 5; i++) rcodes.push((await t.ask('bad.org')).rcode)
+    return rcodes
+  }
+
+  test.each([
+    ['14 of them', 14, {}],
+    ['four silent ones', 6, { dead: [2, 3, 4, 5] }],
+  ])('the last of the servers without glue is matched among %s', async (_, count, more) => {
+    expect(await behindGlueless(count, count, more)).toEqual(Array(5).fill('NXDOMAIN'))
+  })
+
+  test.each([
+    [13, '*', 'NXDOMAIN'],
+    [99, '+', 'NOERROR'],
+  ])(
+    'a check that outruns the budget is SERVFAIL until it can finish (server %i)',
+    async (listed, failures, end) => {
+      const rcodes = await behindGlueless(13, listed, { below: ['d', 'e'] })
+      expect(rcodes.join(' ')).toMatch(new RegExp(`^(SERVFAIL )${failures}(${end} ?)+$`))
+    },
+  )
 })
 
 describe('precedence', () => {
@@ -265,6 +308,22 @@ describe('overrides', () => {
     )
     await t.do('PATCH', '/lists/zone1', patch)
     expect(await t.ask('www.example.org', type)).toMatchObject(outcome)
+  })
+
+  test('a list that only logs shows when a later one decides, and the query counts once', async () => {
+    const { t } = await policy('www.example.org CNAME .', 'www.example.org CNAME .')
+    await t.do('PATCH', '/lists/zone1', { override: 'disabled' })
+    await t.do('PATCH', '', { log: { enabled: true } })
+    await t.ask('www.example.org')
+    expect((await t.do('GET', '/log')).entries).toMatchObject([
+      { verdict: 'logged', list: 'zone1', rcode: 'NXDOMAIN' },
+      { verdict: 'blocked', list: 'zone2' },
+    ])
+    expect(await t.do('GET', '/log/totals')).toMatchObject([{ queries: 1, blocked: 1 }])
+    expect(await t.do('GET', '/log/totals?by=list')).toEqual([
+      { key: 'zone1', queries: 1, blocked: 0 },
+      { key: 'zone2', queries: 1, blocked: 1 },
+    ])
   })
 
   test('a list that only logs shows in the log and the explanation', async () => {

@@ -81,6 +81,27 @@ describe('a list by URL', () => {
     },
   )
 
+  const many = (count) => Array.from({ length: count }, (_, i) => `||d${i}.example.org^`).join('\n')
+  test.each([
+    ['is an error page', 'Service unavailable\nPlease see\nstatus.example.net\n', /adblock format/],
+    ['is mostly unreadable', `${'Not found\n'.repeat(101)}${many(100)}`, /most lines/],
+    ['has collapsed', `${many(1)}\n||e`, /from 100 rules to 1;/],
+  ])('is not replaced by a file that %s, until its source is set again', async (_, text, why) => {
+    const { w, t, subscribe } = await subscribed(() => new Response(many(100)))
+    const before = (await subscribe()).body
+    w.servers[URL] = { web: () => new Response(text) }
+    expect((await t.call('POST', '/lists/web/refresh')).body.detail).toMatch(why)
+    expect(await t.blocked(['d99.example.org', 'status.example.net'])).toEqual(['d99.example.org'])
+    expect(w.bindings.LIST_BLOBS.size).toBe(1)
+    expect((await subscribe()).body.skippedCount).toBeGreaterThan(before.skippedCount)
+  })
+
+  test.each(['||e', '@@||e', '*.net'])('skips %s at the very end of its file', async (last) => {
+    const { t, subscribe } = await subscribed(() => new Response(`||${ADS}^\n${last}`))
+    expect((await subscribe()).body.skipped).toMatchObject([{ line: 2, text: last }])
+    expect(await t.blocked([ADS, 'example.net'])).toEqual([ADS])
+  })
+
   test('is not made if it cannot be fetched', async () => {
     const { t, subscribe } = await subscribed()
     expect(await subscribe('https://gone.test/')).toMatchObject({
@@ -106,7 +127,7 @@ describe('a list by URL', () => {
     expect((await subscribe()).body.rules).toBe(1)
   })
 
-  test('is not overwritten by a refresh that an upload has overtaken', async () => {
+  test('is not overwritten by a refresh that was under way at an upload', async () => {
     const { w, t, subscribe } = await subscribed()
     await subscribe()
     w.servers[URL] = {

@@ -146,6 +146,15 @@ test('rebinding protection keeps private addresses out of public names', async (
   expect((await t.ask('a.example.org')).data).toHaveLength(2)
 })
 
+test('an allow rule excuses its own name from rebinding protection, and no alias of it', async () => {
+  const w = new TenantWorld()
+  w.zone('home.org', C, 'nas A 192.168.1.1')
+  w.example.change({ records: 'x CNAME nas.home.org.' })
+  const t = await w.tenant({}, { rebindingProtection: true })
+  await t.do('PUT', '/rules/home.org', { action: 'allow' })
+  expect(await t.blocked(['nas.home.org', 'x.example.org'])).toEqual(['x.example.org'])
+})
+
 describe('the public endpoint', () => {
   test("borrows a tenant's policy under PUBLIC_POLICY, and logs nothing", async () => {
     const w = new TenantWorld()
@@ -220,6 +229,24 @@ describe('between tenants', () => {
       200, 200, 200, 200, 200, 429, 404, 429, 429, 200,
     ])
   })
+
+  test("neither one's API calls nor public queries use up another's rate limit", async () => {
+    const w = new TenantWorld()
+    const [one, two, three] = [await w.tenant(), await w.tenant(), await w.tenant()]
+    w.restart({ RATE_LIMIT: 3 })
+    for (const _ of [1, 2, 3, 4]) {
+      await one.call('GET', '')
+      await status(w, '/dns-query')
+    }
+    expect([(await one.call('GET', '')).status, await status(w, '/dns-query')]).toEqual([429, 429])
+    expect([(await two.call('GET', '')).status, await status(w, three.dohPath)]).toEqual([200, 200])
+    w.clearLogs()
+    expect((await two.call('GET', '', undefined, { token: 'a'.repeat(48) })).status).toBe(429)
+    expect(w.stores.calls).toEqual([])
+    expect([(await two.call('GET', '')).status, (await w.api('GET', '/tenants')).status]).toEqual([
+      200, 200,
+    ])
+  })
 })
 
 describe('changes', () => {
@@ -238,9 +265,10 @@ describe('changes', () => {
   test('cost a busy tenant one call in half a minute, and no waiting', async () => {
     const w = new TenantWorld()
     const t = await w.tenant({ main: ADS })
+    await w.advance(1)
     await t.ask(WWW)
     w.clearLogs()
-    for (let i = 0; i < 95; i++) {
+    for (let i = 0; i < 94; i++) {
       await w.advance(1)
       expect((await t.ask(WWW)).ms).toBe(0)
     }
@@ -288,6 +316,42 @@ describe.each(['throw', 'hang'])('when stores %s', (fault) => {
       w.stores.faults = {}
       await w.advance(10)
       expect(await t.blocked(NAMES, { app })).toEqual([ADS, GAMES])
+    },
+  )
+
+  test('only an index falls back: a pause that has ended and new rules are obeyed', async () => {
+    const w = new TenantWorld()
+    const [used, unused] = [await w.tenant({ main: ADS }), await w.tenant({ main: GAMES })]
+    await used.ask(ADS)
+    for (const t of [used, unused]) {
+      await t.do('PUT', '/pause', { seconds: 600 })
+      await t.ask(ADS)
+      await t.do('PUT', '/lists/main', `${ADS}\n${GAMES}`)
+      await t.do('PUT', `/rules/${WWW}`, { action: 'deny' })
+      await t.do('DELETE', '/pause')
+    }
+    w.stores.faults = { blobs: fault, lists: 'throw' }
+    expect(await used.blocked(NAMES)).toEqual([ADS, WWW])
+    expect((await unused.ask(GAMES)).rcode).toBe('SERVFAIL')
+  })
+
+  test.each(['directory', 'logs'])(
+    'a change succeeds without the %s, which is told later',
+    async (store) => {
+      const w = new TenantWorld()
+      const t = await w.tenant({ main: ADS })
+      w.stores.faults[store] = fault
+      await t.do('PATCH', '', { name: 'new', log: { enabled: true } })
+      await w.advance(100)
+      w.stores.faults = {}
+      await w.advance(100)
+      await t.ask(ADS)
+      expect((await t.do('GET', '/log')).entries).toHaveLength(1)
+      expect((await w.api('GET', '/tenants')).body.tenants).toMatchObject([{ name: 'new' }])
+      w.clearLogs()
+      await t.do('PATCH', '', { safeSearch: true })
+      await w.advance(100)
+      expect([w.stores.count('directory put'), w.stores.count('logs configure')]).toEqual([0, 0])
     },
   )
 

@@ -70,20 +70,29 @@ export function namespaceOf(w, label, Class) {
   const objects = new Map()
   const instance = (name) => {
     if (!objects.has(name)) {
-      const storage = storageOf(w, () =>
-        w.background.push(w.limits.inRequest(() => instance(name).alarm())),
-      )
+      const storage = storageOf(w, () => w.background.push(invoke(name, 'alarm', [])))
       objects.set(name, { storage })
     }
-    // A new instance for each call, as if it were evicted every time.
     return Object.assign(new Class(objects.get(name), w.env), { runtime: w.runtime })
+  }
+  // An instance lasts only while it has calls, as if it were evicted whenever it is idle.
+  const awake = new Map()
+  const invoke = async (name, method, args) => {
+    const held = awake.get(name) ?? { object: instance(name), calls: 0 }
+    awake.set(name, held)
+    held.calls++
+    try {
+      return await w.limits.inRequest(() => held.object[method](...args))
+    } finally {
+      if (!--held.calls) awake.delete(name)
+    }
   }
   const call = async (name, method, args) => {
     w.stores.calls.push(`${label} ${method}`)
     if (w.stores.faults[label] === 'throw') throw new Error(`${label} is down`)
     if (w.stores.faults[label] === 'hang')
       await new Promise((_, reject) => w.clock.after(30_000, () => reject(new Error('gave up'))))
-    return copy(await w.limits.inRequest(() => instance(name)[method](...args.map(copy))))
+    return copy(await invoke(name, method, args.map(copy)))
   }
   return {
     objects,

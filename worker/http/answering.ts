@@ -42,6 +42,7 @@ export function applyPolicy(
       client: () => parseAddress(caller.address),
       upstream: {
         clock,
+        beganAt: clock.now(),
         resolve: (asked, askedFlags) => resolver.resolve(asked, askedFlags, visit),
         aliasAt: (name) => resolver.aliasAt(name, clock.now()),
         isLocal: (name) => resolver.isLocal(name),
@@ -98,6 +99,18 @@ export async function answerUnderPolicy(
       rule: cause?.rule.slice(0, 300) ?? null,
     }
     service.logs.add(tenantId, entry, env, visit.host)
+    const listed = new Set([entry.list])
+    for (const { list, rule } of logged) {
+      if (!list || listed.has(list.name)) continue
+      listed.add(list.name)
+      const more = {
+        verdict: 'logged',
+        list: list.name,
+        rule: rule.slice(0, 300),
+        extra: true,
+      } as const
+      service.logs.add(tenantId, { ...entry, ...more }, env, visit.host)
+    }
   }
   return outcome
 }

@@ -88,7 +88,7 @@ async function serve(service: Service, c: Context<AppEnv>, read: ReadRequest): P
   rateLimiter.check(
     caller.address,
     runtime.clock.now(),
-    caller.token && service.tenants.knows(caller.token) ? tenantId : '',
+    caller.token && service.tenants.accountOf('doh', caller.token),
   )
 
   const { query: bytes, form } = await read(c)

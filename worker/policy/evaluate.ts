@@ -1,5 +1,7 @@
 // Finds the one rule that decides a query: by place in the chain, then list, then trigger.
+import { Ede } from '../dns/edns.ts'
 import type { Question } from '../dns/message.ts'
+import { ResolutionError } from '../resolver/failure.ts'
 import { keyOfName } from './index/keys.ts'
 import { matchAddresses, matchName, matchServerNames } from './match.ts'
 import { type ActiveList, isPassing, type Match, type Policy } from './policy.ts'
@@ -20,8 +22,16 @@ export type Decision = { readonly logged: readonly Match[] } & (
   | { readonly rewrite?: undefined; readonly pass?: Match; readonly truth: Truth }
 )
 
+/** Throws ResolutionError if a trigger could not be checked. */
 export function evaluate(policy: Policy, inquiry: Inquiry): Promise<Decision> {
   return new Evaluation(policy, inquiry).run()
+}
+
+/** NXDOMAIN would deny the name's other types too, and clients cache it so. */
+function forTypeAlone(match: Match): Match {
+  return match.action === 'block' || match.action === 'nxdomain'
+    ? { ...match, action: 'nodata' }
+    : match
 }
 
 class Evaluation {
@@ -69,21 +79,22 @@ class Evaluation {
 
   /** What the last name's records point to. */
   private async checkData({ name, data }: Step): Promise<Match | undefined> {
-    if (this.pass?.source === 'rule') return undefined
     const { targets, hints } = servicesIn(data)
-    for (const key of targets.map(keyOfName)) {
+    for (const key of this.pass?.source === 'rule' ? [] : targets.map(keyOfName)) {
       const match =
         matchPersonalRule(this.policy, key) ?? (this.pass ? undefined : await this.fromLists(key))
-      if (match && !isPassing(match)) return match
+      if (match && !isPassing(match)) return forTypeAlone(match)
     }
-    // A public name is not excused by being an alias of a local one.
+    // A name is not excused by being an alias of a local or an allowed one: anyone can make that.
     const { question, upstream } = this.inquiry
     if (
       !this.policy.rebindingProtection ||
-      (upstream.isLocal(question.name) && upstream.isLocal(name))
+      (upstream.isLocal(question.name) && upstream.isLocal(name)) ||
+      matchPersonalRule(this.policy, keyOfName(question.name))?.action === 'passthru'
     )
       return undefined
-    return matchRebinding([...addressesIn(data), ...hints])
+    const byHint = matchRebinding(hints)
+    return matchRebinding(addressesIn(data)) ?? (byHint && forTypeAlone(byHint))
   }
 
   /** `index` is the name's place in the chain. A service's target has none, and only its name counts. */
@@ -116,9 +127,22 @@ class Evaluation {
     return (
       matchAddresses(list, 'ip', addressesIn(step.data), type) ??
       matchServerNames(list, names, type) ??
-      (triggers.includes('nsip')
-        ? matchAddresses(list, 'nsip', await truth.serverAddressesOf(step), type)
-        : undefined)
+      (triggers.includes('nsip') ? await this.fromServerAddresses(list, truth, step) : undefined)
+    )
+  }
+
+  /** A block stands on what was found. Letting the name through needs every address. */
+  private async fromServerAddresses(
+    list: ActiveList,
+    truth: Truth,
+    step: Step,
+  ): Promise<Match | undefined> {
+    const { addresses, isComplete } = await truth.serverAddressesOf(step)
+    const match = matchAddresses(list, 'nsip', addresses, this.inquiry.question.type)
+    if (isComplete || list.override === 'disabled' || (match && !isPassing(match))) return match
+    throw new ResolutionError(
+      Ede.OTHER,
+      `list ${list.name} needs more server addresses than one query can look up`,
     )
   }
 }

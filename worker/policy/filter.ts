@@ -2,7 +2,7 @@
 import { Ede, type ExtendedError } from '../dns/edns.ts'
 import { ResolutionError } from '../resolver/failure.ts'
 import { failure, type Outcome } from '../resolver/resolver.ts'
-import { evaluate, type Inquiry } from './evaluate.ts'
+import { type Decision, evaluate, type Inquiry } from './evaluate.ts'
 import type { Match, Policy } from './policy.ts'
 import { rewrite } from './rewrite.ts'
 
@@ -40,7 +40,13 @@ function reasonFor(match: Match, verdict: Verdict, { imposed, structured }: Voic
 }
 
 export async function filter(policy: Policy, inquiry: Inquiry, voice: Voice): Promise<Filtered> {
-  const decision = await evaluate(policy, inquiry)
+  let decision: Decision
+  try {
+    decision = await evaluate(policy, inquiry)
+  } catch (error) {
+    if (!(error instanceof ResolutionError)) throw error
+    return { outcome: failure(error.extendedError), verdict: 'resolved', logged: [] }
+  }
   const { logged } = decision
   if (!decision.rewrite) {
     const verdict = decision.pass ? 'allowed' : logged.length ? 'logged' : 'resolved'

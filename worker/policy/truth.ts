@@ -7,19 +7,25 @@ import { hintsOf, readService } from '../dns/params.ts'
 import { targetOf } from '../dns/rdata.ts'
 import { readEach } from '../dns/reader.ts'
 import { isDenial } from '../dns/rrset.ts'
+import { QUERY_TIME_MS } from '../resolver/budget.ts'
 import type { Answer } from '../resolver/cache/answer.ts'
 import type { NameServer } from '../resolver/delegation/cut.ts'
 import type { Clock } from '../resolver/host.ts'
 import type { Outcome } from '../resolver/resolver.ts'
 import { LATE, within } from '../resolver/timing.ts'
 
-const MAX_GLUELESS_SERVERS = 13
-/** A server whose name does not resolve by then has no address to match. */
-const ADDRESS_MS = 1500
+/** Servers whose addresses are not in memory: so many for one query, and so many at a time. */
+const LOOKUPS = { inAll: 20, atOnce: 5 }
+/** A server whose name does not resolve by then has no address. Stale data comes sooner. */
+const ADDRESS_MS = 2000
+/** How the resolver words a failure that is the query's, and says nothing of the name. */
+const OVER_BUDGET = /the query needs more than/
 
 /** The shared resolver, as one request sees it. */
 export interface Upstream {
   readonly clock: Clock
+  /** No later than the start of its first lookup. */
+  readonly beganAt: number
   resolve(question: Question, flags: number): Outcome | Promise<Outcome>
   /** The cached CNAME link at a name. */
   aliasAt(name: Name): Answer | undefined
@@ -72,11 +78,25 @@ export function servicesIn(records: readonly ResourceRecord[]): {
   }
 }
 
+export interface ServerAddresses {
+  readonly addresses: readonly Uint8Array[]
+  /** False if the query's budget ran out first. */
+  readonly isComplete: boolean
+}
+
+function joined(parts: readonly ServerAddresses[]): ServerAddresses {
+  return {
+    addresses: parts.flatMap(({ addresses }) => addresses),
+    isComplete: parts.every(({ isComplete }) => isComplete),
+  }
+}
+
 export class Truth {
   readonly outcome: Outcome
   readonly steps: readonly Step[]
   private readonly upstream: Upstream
-  private readonly found = new Map<string, Uint8Array[]>()
+  private readonly found = new Map<string, ServerAddresses>()
+  private lookups = 0
 
   constructor(question: Question, outcome: Outcome, upstream: Upstream) {
     this.outcome = outcome
@@ -104,30 +124,46 @@ export class Truth {
   }
 
   /** Every server without glue is looked up, whichever of them happened to be asked. */
-  async serverAddressesOf(step: Step): Promise<Uint8Array[]> {
+  async serverAddressesOf(step: Step): Promise<ServerAddresses> {
     const servers = this.serversOf(step)
-    const addresses = servers.flatMap((server) => server.addresses.map(parseAddress))
-    const glueless = servers.flatMap(({ name, addresses }) =>
-      name && !addresses.length ? [name] : [],
+    const glue = servers.flatMap((server) => server.addresses.map(parseAddress))
+    const parts: ServerAddresses[] = [{ addresses: glue, isComplete: true }]
+    const glueless = new Map(
+      servers.flatMap(({ name, addresses }) =>
+        name && !addresses.length ? [[name.key, name]] : [],
+      ),
     )
-    for (const name of glueless.slice(0, MAX_GLUELESS_SERVERS)) {
-      const found = this.found.get(name.key) ?? (await this.lookUp(name))
-      this.found.set(name.key, found)
-      addresses.push(...found)
+    const waiting = glueless.values()
+    const work = async (): Promise<void> => {
+      for (const name of waiting) {
+        const found = this.found.get(name.key) ?? (await this.lookUp(name))
+        this.found.set(name.key, found)
+        parts.push(found)
+      }
     }
-    return addresses
+    await Promise.all(Array.from({ length: LOOKUPS.atOnce }, work))
+    return joined(parts)
   }
 
-  private async lookUp(name: Name): Promise<Uint8Array[]> {
-    const addresses: Uint8Array[] = []
-    for (const type of [Type.A, Type.AAAA]) {
-      const asked = this.upstream.resolve({ name, type }, Flag.RD | Flag.CD)
-      const outcome =
-        asked instanceof Promise ? await within(this.upstream.clock, ADDRESS_MS, asked) : asked
-      if (outcome === LATE || !outcome.answer) break
-      addresses.push(...addressesIn(this.recordsOf(outcome.answer)))
-    }
-    return addresses
+  private async lookUp(name: Name): Promise<ServerAddresses> {
+    if (this.lookups >= LOOKUPS.inAll) return { addresses: [], isComplete: false }
+    const asked = [Type.A, Type.AAAA].map((type) =>
+      this.upstream.resolve({ name, type }, Flag.RD | Flag.CD),
+    )
+    if (asked.some((outcome) => outcome instanceof Promise)) this.lookups++
+    return joined(await Promise.all(asked.map((outcome) => this.addressesFrom(outcome))))
+  }
+
+  private async addressesFrom(asked: Outcome | Promise<Outcome>): Promise<ServerAddresses> {
+    const { clock, beganAt } = this.upstream
+    const outcome = asked instanceof Promise ? await within(clock, ADDRESS_MS, asked) : asked
+    if (outcome === LATE) return { addresses: [], isComplete: true }
+    if (outcome.answer)
+      return { addresses: addressesIn(this.recordsOf(outcome.answer)), isComplete: true }
+    const isCutShort =
+      clock.now() >= beganAt + QUERY_TIME_MS ||
+      outcome.errors.some(({ text }) => OVER_BUDGET.test(text))
+    return { addresses: [], isComplete: !isCutShort }
   }
 
   /** A chain whose end cannot be resolved still has links that a rule may name. */

@@ -3,18 +3,24 @@ import type { Env } from '../platform/runtime.ts'
 import { ListIndex } from '../policy/index/list-index.ts'
 import { Flights } from '../resolver/flights.ts'
 import type { Host } from '../resolver/host.ts'
-import { LATE, within } from '../resolver/timing.ts'
+import { LATE, sleep, within } from '../resolver/timing.ts'
 import { blobKey, readBlob } from './blobs.ts'
+import { MAX_COMPILED_BYTES } from './quota.ts'
 import type { BlobRef } from './record.ts'
 
-/** More than one tenant may have, so that its lists never push each other out. */
-const MEMORY_BYTES = 40 << 20
+/** No one tenant can push out all the others, nor its own last good lists. */
+const MEMORY_BYTES = 2 * MAX_COMPILED_BYTES
+/** Being read at once: the largest list, and small ones beside it. */
+const LOADING_BYTES = MAX_COMPILED_BYTES + (4 << 20)
+const ROOM_MS = { poll: 50, wait: 4000, hold: 10_000 }
 const KV_MS = 1500
 
 /** The compiled lists in this isolate: one copy of each, however many tenants use it. */
 export class IndexCache {
   private readonly useKv: boolean
   private readonly flights = new Flights<void>()
+  /** Each lapses, since the request that reads it may be cancelled. */
+  private readonly loading = new Set<{ readonly bytes: number; readonly until: number }>()
   private readonly indexes = new LRUCache<string, ListIndex>({
     maxSize: MEMORY_BYTES,
     sizeCalculation: ({ memoryBytes }) => memoryBytes,
@@ -24,24 +30,45 @@ export class IndexCache {
     this.useKv = useKv
   }
 
-  readonly get = ({ hash }: BlobRef): ListIndex | undefined => this.indexes.get(hash)
+  get({ hash }: BlobRef): ListIndex | undefined {
+    return this.indexes.get(hash)
+  }
 
   /** One at a time, to spare memory and connections. A failure shows as a miss afterwards. */
   async load(refs: readonly BlobRef[], env: Env, host: Host): Promise<void> {
     // Touching those at hand first keeps them from being pushed out by the rest.
     for (const ref of refs.filter((wanted) => !this.get(wanted))) {
       if (this.get(ref)) continue
-      await this.flights.join(ref.hash, host, async () => {
-        try {
-          this.indexes.set(
-            ref.hash,
-            (await this.fromKv(ref, env, host)) ?? new ListIndex(await readBlob(env, ref)),
-          )
-        } catch (error) {
-          host.report('list read failed', error)
-        }
-      })
+      await this.flights.join(ref.hash, host, () => this.read(ref, env, host))
     }
+  }
+
+  private async read(ref: BlobRef, env: Env, host: Host): Promise<void> {
+    const { clock } = host
+    // Polled, since one request cannot await another's promise.
+    for (const giveUpAt = clock.now() + ROOM_MS.wait; !this.hasRoom(ref, clock.now()); ) {
+      if (clock.now() >= giveUpAt) return
+      await sleep(clock, ROOM_MS.poll)
+    }
+    const room = { bytes: ref.bytes, until: clock.now() + ROOM_MS.hold }
+    this.loading.add(room)
+    try {
+      const index = (await this.fromKv(ref, env, host)) ?? new ListIndex(await readBlob(env, ref))
+      this.indexes.set(ref.hash, index)
+    } catch (error) {
+      host.report('list read failed', error)
+    } finally {
+      this.loading.delete(room)
+    }
+  }
+
+  private hasRoom({ bytes }: BlobRef, now: number): boolean {
+    let total = bytes
+    for (const room of this.loading) {
+      if (now < room.until) total += room.bytes
+      else this.loading.delete(room)
+    }
+    return total <= LOADING_BYTES
   }
 
   /** KV may not have a new list for a minute or more. The list's own object always has. */

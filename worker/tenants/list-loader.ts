@@ -1,11 +1,14 @@
 // Reads a list from its source, compiles it, and stores the result. It changes no tenant.
 import type { Env } from '../platform/runtime.ts'
+import { ListIndex } from '../policy/index/list-index.ts'
 import { type CompileOptions, compileList, type Skipped } from '../policy/lists/compile.ts'
 import { putBlob, readBlob } from './blobs.ts'
 import type { RemoteSource } from './config.ts'
+import { checkQuota, type Usage } from './quota.ts'
 import type { ListContent } from './record.ts'
-import { type Outbound, SourceError } from './sources/addresses.ts'
+import type { Outbound } from './sources/addresses.ts'
 import { type Download, download } from './sources/download.ts'
+import { checkSuccessor } from './sources/plausibility.ts'
 import { type Chunks, GzipCopy, gunzipped } from './sources/streams.ts'
 import { NeedsWholeZone, transfer } from './sources/transfer.ts'
 import { TransferRefused } from './sources/transfer-stream.ts'
@@ -24,12 +27,21 @@ export class ListLoader {
   private readonly outbound: Outbound
   private readonly tenantId: string
   private readonly mirror: boolean
+  /** The tenant's other lists. */
+  private readonly others: readonly Usage[]
 
-  constructor(env: Env, outbound: Outbound, tenantId: string, mirror: boolean) {
+  constructor(
+    env: Env,
+    outbound: Outbound,
+    tenantId: string,
+    mirror: boolean,
+    others: readonly Usage[],
+  ) {
     this.env = env
     this.outbound = outbound
     this.tenantId = tenantId
     this.mirror = mirror
+    this.others = others
   }
 
   upload(chunks: Chunks | Iterable<Uint8Array>, options: CompileOptions): Promise<Loaded> {
@@ -57,19 +69,13 @@ export class ListLoader {
   ): Promise<Loaded | undefined> {
     const found = await download(this.outbound, source.url, previous ?? {}, signal)
     if (!found) return undefined
-    const options = { ...source, charset: source.charset ?? found.charset }
-    const loaded = await this.compile({ ...found, chunks: gunzipped(found.chunks) }, options, false)
-    // HTTP cannot tell when the file was cut before it was served, or a connection's end is the body's.
-    if (
-      previous?.endsWithNewline &&
-      !loaded.content.endsWithNewline &&
-      loaded.content.rules <= previous.rules
-    ) {
-      throw new SourceError(
-        'the file seems cut off: it is no longer than the last, and ends inside a line',
-      )
-    }
-    return loaded
+    const options = { ...source, charset: source.charset ?? found.charset, mayBeCut: true }
+    return await this.compile(
+      { ...found, chunks: gunzipped(found.chunks) },
+      options,
+      false,
+      previous,
+    )
   }
 
   private async fromZone(
@@ -97,10 +103,12 @@ export class ListLoader {
     }
   }
 
+  /** Nothing is stored until nothing is left that could refuse the list. */
   private async compile(
     { chunks, validators }: Download,
     options: CompileOptions,
     keepText: boolean,
+    toResemble?: ListContent,
   ): Promise<Loaded> {
     const { env, tenantId } = this
     const copy = keepText ? new GzipCopy(MAX_GZIP_BYTES) : undefined
@@ -109,7 +117,11 @@ export class ListLoader {
       skipped,
       ...report
     } = await compileList(copy?.through(chunks) ?? chunks, options)
-    const text = copy && (await putBlob(env, await copy.finish(), tenantId, false))
+    if (toResemble) checkSuccessor(toResemble, report)
+    const gzip = await copy?.finish()
+    const { memoryBytes } = new ListIndex(bytes)
+    checkQuota([...this.others, { ...report, memoryBytes, text: gzip && { bytes: gzip.length } }])
+    const text = gzip && (await putBlob(env, gzip, tenantId, false))
     const index = await putBlob(env, bytes, tenantId, this.mirror)
     const now = this.outbound.clock.now()
     return {
@@ -117,6 +129,7 @@ export class ListLoader {
         ...report,
         ...validators,
         index,
+        memoryBytes,
         text,
         updatedAt: now,
         checkedAt: now,

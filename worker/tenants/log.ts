@@ -14,7 +14,11 @@ export const entrySchema = z.object({
   rule: z.string().nullable(),
 })
 
-export type LogEntry = Omit<z.output<typeof entrySchema>, 'time'> & { readonly time: number }
+export type LogEntry = Omit<z.output<typeof entrySchema>, 'time'> & {
+  readonly time: number
+  /** A match in a list that only logs, for a query that has another entry. */
+  readonly extra?: true
+}
 export const LOG_COLUMNS = entrySchema.keyof().options
 
 const time = z.union([z.iso.datetime({ offset: true }), z.iso.date()]).transform(Date.parse)

@@ -3,9 +3,11 @@
 import type { Env, Runtime } from '../platform/runtime.ts'
 import type { Skipped } from '../policy/lists/compile.ts'
 import { readSettings } from '../settings/settings.ts'
+import { isAnnounced } from './announcer.ts'
 import { type Config, isNamed, LIST_DEFAULTS, type ListConfig, type Source } from './config.ts'
 import { applyEdit, checkConfig, type Edit, findItem, withItem } from './edits.ts'
 import { ListLoader, type Loaded } from './list-loader.ts'
+import type { Usage } from './quota.ts'
 import { type ListContent, nextRefreshAt, TENANT_FORMAT, type TenantRecord } from './record.ts'
 import { Refusal, returned } from './refusal.ts'
 import { outboundFor } from './sources/addresses.ts'
@@ -13,8 +15,7 @@ import type { Chunks } from './sources/streams.ts'
 
 const KEY = 'tenant'
 const skippedKey = (list: string): string => `skipped/${list.toLowerCase()}`
-/** For a tenant's compiled lists, which an isolate must hold all at once, and again for their files. */
-const MAX_TENANT_BYTES = 32 << 20
+const ANNOUNCE_AGAIN_MS = 30_000
 
 export interface ListResult {
   readonly record: TenantRecord
@@ -88,7 +89,7 @@ export class Owner {
     }
     // Before the work, so that one list too many is refused at once, and after, since time has passed.
     configured(this.record)
-    const loaded = await this.load(source, upload)
+    const loaded = await this.load(source, upload, this.contentsBut(name))
     await this.save({ ...this.record, config: configured(this.record) }, new Map([[name, loaded]]))
     return this.list(name)
   }
@@ -108,7 +109,7 @@ export class Owner {
         await this.save({ ...this.record, contents: withItem(this.record.contents, content) })
     }
     try {
-      const loaded = await this.loader().fetch(source, previous)
+      const loaded = await this.loader(this.contentsBut(name)).fetch(source, previous)
       if (!loaded) await note(0)
       else if (!isOvertaken()) await this.save(this.record, new Map([[name, loaded]]))
     } catch (error) {
@@ -122,14 +123,19 @@ export class Owner {
   async replace(config: Config, files: ReadonlyMap<string, Uint8Array>): Promise<TenantRecord> {
     checkConfig(config)
     const loaded = new Map<string, Loaded>()
-    for (const { name, source } of config.lists) {
+    const kept = config.lists.filter(
+      ({ name, source }) =>
+        !files.has(name) && isSame(this.record.config.lists.find(isNamed(name))?.source, source),
+    )
+    const others: Usage[] = kept.map(({ name }) => findItem(this.record.contents, name))
+    for (const { name, source } of config.lists.filter((list) => !kept.includes(list))) {
       const file = files.get(name)
-      if (!file && isSame(this.record.config.lists.find(isNamed(name))?.source, source)) continue
       if (!file && source.kind === 'upload')
         throw new Refusal(422, `${name}: give its content, or upload it first`)
-      const result = await returned(() => this.load(source, file ? [file] : []))
+      const result = await returned(() => this.load(source, file ? [file] : [], others))
       if (!('value' in result)) throw new Refusal(result.status, `${name}: ${result.message}`)
       loaded.set(name, result.value)
+      others.push(result.value.content)
     }
     return await this.save({ ...this.record, config }, loaded)
   }
@@ -138,24 +144,42 @@ export class Owner {
   async refreshDue(): Promise<void> {
     const record = this.find()
     const [due] = record ? dueLists(record) : []
-    if (!due) return
-    if (due.at > this.runtime.clock.now()) return await this.storage.setAlarm(due.at)
+    if (!due || due.at > this.runtime.clock.now()) return await this.setAlarm()
     // Should the object be reset half way, the list is not forgotten.
     await this.storage.setAlarm(this.runtime.clock.now() + 300_000)
     await returned(() => this.refresh(due.list.name))
   }
 
-  private loader(): ListLoader {
-    const { selfHosted, resolver } = readSettings(this.env)
-    const outbound = outboundFor(this.runtime, this.env, resolver.allowPrivateServers)
-    return new ListLoader(this.env, outbound, this.record.id, !selfHosted)
+  /** For the next refresh, or sooner if another object has yet to hear of a change. */
+  async setAlarm(): Promise<void> {
+    const record = this.find()
+    if (!record) return
+    const retryAt = isAnnounced(this.storage, record)
+      ? Infinity
+      : this.runtime.clock.now() + ANNOUNCE_AGAIN_MS
+    const at = Math.min(dueLists(record)[0]?.at ?? Infinity, retryAt)
+    if (at < Infinity) await this.storage.setAlarm(at)
   }
 
-  private async load(source: Source, upload: Chunks | Iterable<Uint8Array>): Promise<Loaded> {
+  private contentsBut(name: string): ListContent[] {
+    return this.record.contents.filter((content) => !isNamed(name)(content))
+  }
+
+  private loader(others: readonly Usage[]): ListLoader {
+    const { selfHosted, resolver } = readSettings(this.env)
+    const outbound = outboundFor(this.runtime, this.env, resolver.allowPrivateServers)
+    return new ListLoader(this.env, outbound, this.record.id, !selfHosted, others)
+  }
+
+  private async load(
+    source: Source,
+    upload: Chunks | Iterable<Uint8Array>,
+    others: readonly Usage[],
+  ): Promise<Loaded> {
     // With no earlier version, a source cannot be unchanged.
     return source.kind === 'upload'
-      ? await this.loader().upload(upload, source)
-      : ((await this.loader().fetch(source)) as Loaded)
+      ? await this.loader(others).upload(upload, source)
+      : ((await this.loader(others).fetch(source)) as Loaded)
   }
 
   /** Nothing is awaited between the caller's reading of the record and this write. */
@@ -168,17 +192,6 @@ export class Owner {
       const [, fresh] = [...loaded].find(([list]) => isNamed(name)({ name: list })) ?? []
       return { ...(fresh?.content ?? findItem(changed.contents, name)), name }
     })
-    for (const part of ['index', 'text'] as const) {
-      if (
-        contents.reduce((bytes, content) => bytes + (content[part]?.bytes ?? 0), 0) <=
-        MAX_TENANT_BYTES
-      )
-        continue
-      throw new Refusal(
-        413,
-        `a tenant's lists may take 32 MiB ${part === 'index' ? 'compiled' : 'as gzip files'}`,
-      )
-    }
     const record = { ...changed, contents, version: changed.version + 1 }
     this.storage.transactionSync(() => {
       this.storage.kv.put(KEY, record)
@@ -186,8 +199,7 @@ export class Owner {
       for (const { name } of before?.contents ?? [])
         if (!contents.some(isNamed(name))) this.storage.kv.delete(skippedKey(name))
     })
-    const [due] = dueLists(record)
-    if (due) await this.storage.setAlarm(due.at)
+    await this.setAlarm()
     return record
   }
 }

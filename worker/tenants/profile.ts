@@ -54,12 +54,12 @@ export class Profile {
   policy(
     device: string | undefined,
     now: number,
-    indexOf: (ref: BlobRef) => ListIndex | undefined,
+    indexOf: (ref: BlobRef, list: string) => ListIndex | undefined,
   ): Policy | undefined {
     if (now < this.pausedUntil) return NO_POLICY
     const lists: ActiveList[] = []
     for (const { name, ref, override, cname, breakDnssec } of this.wanted(device, now)) {
-      const index = indexOf(ref)
+      const index = indexOf(ref, name)
       if (!index) return undefined
       lists.push({ name, index, override, cname, breakDnssec })
     }

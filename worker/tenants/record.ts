@@ -21,6 +21,8 @@ export interface Validators {
 export interface ListContent extends Omit<CompiledList, 'index' | 'skipped'>, Validators {
   readonly name: string
   readonly index: BlobRef
+  /** What the index takes in an isolate. */
+  readonly memoryBytes: number
   /** The file in gzip, for exports and for applying IXFR. A list by URL has none. */
   readonly text?: BlobRef
   readonly updatedAt: number

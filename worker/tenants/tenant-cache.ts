@@ -7,7 +7,7 @@ import type { Host } from '../resolver/host.ts'
 import { LATE, within } from '../resolver/timing.ts'
 import { IndexCache } from './index-cache.ts'
 import { Profile } from './profile.ts'
-import type { TenantRecord } from './record.ts'
+import type { BlobRef, TenantRecord } from './record.ts'
 import { isSameSecret, isToken, tenantIdIn } from './tokens.ts'
 
 /** A copy is renewed in the background from the first age, and waited for from the second. */
@@ -23,8 +23,8 @@ export const DIRECTORY = 'tenants'
 interface Entry {
   /** Absent for a tenant that does not exist. */
   readonly profile?: Profile
-  /** The last version whose lists could be loaded. */
-  lastGood?: Profile
+  /** By list, the last version that could be loaded. */
+  readonly lastGood: Map<string, BlobRef>
   /** The DoH token, once it has been seen to match: comparing is cheaper than hashing. */
   token?: string
   checkedAt: number
@@ -57,9 +57,10 @@ export class TenantCache {
   private readonly flights = new Flights<void>()
   private readonly entries = new LRUCache<string, Entry>({
     maxSize: 12 << 20,
-    sizeCalculation: ({ profile }) =>
-      profile ? 1000 + 4 * JSON.stringify(profile.record).length : 300,
+    sizeCalculation: ({ profile }) => 1000 + 4 * JSON.stringify(profile?.record ?? null).length,
   })
+  /** Apart, so that made-up ids push out no tenant. */
+  private readonly unknown = new LRUCache<string, Entry>({ max: 4000 })
 
   constructor(useKv: boolean) {
     this.indexes = new IndexCache(useKv)
@@ -73,19 +74,28 @@ export class TenantCache {
       return
     }
     const profile = record && new Profile(record)
-    this.entries.set(id, {
+    const kept = [...(held?.lastGood ?? [])].filter(([list]) =>
+      record?.contents.some(({ name }) => name === list),
+    )
+    const [into, outOf] = record ? [this.entries, this.unknown] : [this.unknown, this.entries]
+    outOf.delete(id)
+    into.set(id, {
       profile,
-      lastGood: profile && held?.lastGood,
+      lastGood: new Map(kept),
       checkedAt: now,
       triedAt: 0,
       patientAt: 0,
     })
   }
 
-  /** Whether a DoH token is good by what is in memory. */
-  knows(token: string): boolean {
-    const entry = this.entries.peek(tenantIdIn(token) ?? '')
-    return entry !== undefined && opens(entry, token)
+  /** Whose rate limit a token uses: its tenant's if memory shows it to be good, else a shared one. */
+  accountOf(kind: 'doh' | 'api', token: string): string {
+    const id = tenantIdIn(token) ?? ''
+    const entry = this.entries.peek(id)
+    const isGood =
+      entry?.profile &&
+      (kind === 'doh' ? opens(entry, token) : isToken(token, entry.profile.record.tokenHashes.api))
+    return isGood ? id : 'unverified'
   }
 
   /** Undefined for an unknown tenant or a wrong token. With no token, the caller vouches for the id. */
@@ -96,7 +106,7 @@ export class TenantCache {
     env: Env,
     host: Host,
   ): Promise<Admission | undefined> {
-    let entry = this.entries.get(id)
+    let entry = this.find(id)
     const age = host.clock.now() - (entry?.checkedAt ?? -Infinity)
     const isKnown = entry !== undefined && opens(entry, token)
     if (
@@ -110,25 +120,44 @@ export class TenantCache {
           entry
         )
           entry.triedAt = host.clock.now()
-        entry = this.entries.get(id)
+        entry = this.find(id)
       }
     }
     if (!entry) throw new PolicyUnavailable("the tenant's policy could not be loaded")
     const { profile } = entry
     if (!profile || !opens(entry, token)) return undefined
-    const policy = profile.policy(device, host.clock.now(), this.indexes.get)
-    if (policy) entry.lastGood = profile
+    const policy = this.policyOf(entry, profile, device, host.clock.now(), false)
     return { profile, policy: policy ?? (await this.loadPolicy(entry, profile, device, env, host)) }
   }
 
+  private find(id: string): Entry | undefined {
+    return this.entries.get(id) ?? this.unknown.get(id)
+  }
+
+  /** Only an index can be an earlier one. All else is as the record says now. */
+  private policyOf(
+    { lastGood }: Entry,
+    profile: Profile,
+    device: string | undefined,
+    now: number,
+    orLastGood: boolean,
+  ): Policy | undefined {
+    return profile.policy(device, now, (ref, list) => {
+      const index = this.indexes.get(ref)
+      if (index) lastGood.set(list, ref)
+      const earlier = !index && orLastGood && lastGood.get(list)
+      return earlier ? this.indexes.get(earlier) : index
+    })
+  }
+
   private async renew(id: string, env: Env, host: Host): Promise<void> {
-    const held = this.entries.get(id)
+    const held = this.find(id)
     try {
       const record = await (held?.profile
         ? env.TENANTS.getByName(id).read()
         : readTenant(env, host, id))
       // A tenant that was deleted here meanwhile is not brought back by a reply that was under way.
-      const current = this.entries.get(id)
+      const current = this.find(id)
       if (current === held || current?.profile) this.update(id, record, host.clock.now())
     } catch (error) {
       if (held) held.triedAt = host.clock.now()
@@ -144,17 +173,14 @@ export class TenantCache {
     host: Host,
   ): Promise<Policy> {
     const { clock } = host
-    const policyOf = (version?: Profile): Policy | undefined =>
-      version?.policy(device, clock.now(), this.indexes.get)
-    const lastGood = policyOf(entry.lastGood)
+    const lastGood = this.policyOf(entry, profile, device, clock.now(), true)
     if (lastGood && clock.now() < entry.patientAt) return lastGood
     const loading = this.indexes.load(profile.needs(device, clock.now()), env, host)
     host.waitUntil(loading)
     await within(clock, WAIT_MS.cold, loading)
-    const policy = policyOf(profile)
-    if (policy) entry.lastGood = profile
-    else entry.patientAt = clock.now() + RETRY_MS
-    const best = policy ?? lastGood
+    const policy = this.policyOf(entry, profile, device, clock.now(), false)
+    if (!policy) entry.patientAt = clock.now() + RETRY_MS
+    const best = policy ?? this.policyOf(entry, profile, device, clock.now(), true) ?? lastGood
     if (!best) throw new PolicyUnavailable("the tenant's lists could not be loaded")
     return best
   }

@@ -10,6 +10,7 @@ import type { TenantRecord } from '../../tenants/record.ts'
 import { unwrap } from '../../tenants/refusal.ts'
 import { streamOf } from '../../tenants/sources/streams.ts'
 import { forTenant, type Operation } from './operation.ts'
+import { checkPause } from './tenants.ts'
 import { showTenant, tenantView } from './views.ts'
 
 const EXPORT_FORMAT = 1
@@ -74,13 +75,10 @@ export const backupOperations: readonly Operation[] = [
       maxBodyBytes: MAX_IMPORT_BYTES,
       reply: tenantView,
     },
-    async ({ tenant, obey, body: { config, files } }) =>
-      showTenant(
-        obey(
-          await unwrap(
-            tenant.replace(config, new Map(files.map(({ list, gzip }) => [list, gzip]))),
-          ),
-        ),
-      ),
+    async ({ tenant, obey, host, body: { config, files } }) => {
+      checkPause(config, host.clock.now())
+      const byList = new Map(files.map(({ list, gzip }) => [list, gzip]))
+      return showTenant(obey(await unwrap(tenant.replace(config, byList))))
+    },
   ),
 ]

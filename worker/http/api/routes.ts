@@ -1,7 +1,6 @@
 // Mounts the operations: who may call each, what it is given, and how its reply is sent.
 import { parentalOperations } from './parental.ts'
 import { type Context, Hono } from 'hono'
-import { readBody } from '../../platform/body.ts'
 import type { Host } from '../../resolver/host.ts'
 import type { TenantRecord } from '../../tenants/record.ts'
 import { parseOrRefuse } from '../../tenants/refusal.ts'
@@ -12,6 +11,7 @@ import { Problem } from '../problem.ts'
 import type { AppEnv, Service, ServiceOf } from '../service.ts'
 import { backupOperations } from './backup.ts'
 import { explainOperation } from './explain.ts'
+import { readJson } from './json-body.ts'
 import { listOperations } from './lists.ts'
 import { logOperations } from './log.ts'
 import { openApiDocument } from './openapi.ts'
@@ -44,7 +44,14 @@ async function authorise(
 ): Promise<TenantRecord | undefined> {
   const token = /^Bearer +(\S+)$/i.exec(c.req.header('authorization') ?? '')?.[1] ?? ''
   const id = c.req.param('id') ?? ''
-  if (isToken(token, adminTokenHash(service))) {
+  const isAdmin = isToken(token, adminTokenHash(service))
+  // Before any store is asked, so that a flood of bad tokens reaches none.
+  service.rateLimiter.check(
+    clientAddress(c.req.raw, service.settings.clientIpHeader),
+    host.clock.now(),
+    isAdmin ? 'admin' : service.tenants.accountOf('api', token),
+  )
+  if (isAdmin) {
     if (access === 'admin') return undefined
     const record = TENANT_ID.test(id) && (await readTenant(c.env, host, id))
     if (!record) throw new Problem(404, 'there is no such tenant')
@@ -62,24 +69,9 @@ async function authorise(
   return record
 }
 
-/** Whatever the media type says: curl calls everything a form. */
-async function readJson(request: Request, limit: number): Promise<unknown> {
-  const bytes = await readBody(request, limit)
-  if (!bytes) throw new Problem(413, `the body may have ${limit >> 20} MiB`)
-  try {
-    return JSON.parse(new TextDecoder().decode(bytes))
-  } catch (error) {
-    throw new Problem(400, `the body is not JSON: ${(error as Error).message}`)
-  }
-}
-
 async function run(c: Context<AppEnv>, service: Service, operation: Operation): Promise<Response> {
   const { env, req } = c
   const host = service.hostFor(c)
-  service.rateLimiter.check(
-    clientAddress(req.raw, service.settings.clientIpHeader),
-    host.clock.now(),
-  )
   const record = await authorise(c, service, host, operation)
   const { params, query, body, maxBodyBytes = MAX_JSON_BYTES } = operation
   // An empty parameter is one that was not given, as a form sends it.

@@ -14,7 +14,7 @@ import {
 } from '../../tenants/config.ts'
 import { type Edit, findItem } from '../../tenants/edits.ts'
 import type { TenantRecord } from '../../tenants/record.ts'
-import { unwrap } from '../../tenants/refusal.ts'
+import { Refusal, unwrap } from '../../tenants/refusal.ts'
 import { DIRECTORY } from '../../tenants/tenant-cache.ts'
 import { hashToken, newTenantId, newToken, TENANT_ID } from '../../tenants/tokens.ts'
 import {
@@ -27,9 +27,20 @@ import {
 } from './operation.ts'
 import { showTenant, tenantView } from './views.ts'
 
+const MAX_PAUSE_SECONDS = 7 * 86400
+
 const dohPath = (token: string): string => `/dns-query/${token}`
 
-export async function edit({ tenant, obey }: TenantCall, change: Edit): Promise<TenantRecord> {
+export function checkPause({ pausedUntil }: Partial<Config>, now: number): void {
+  if (pausedUntil && Date.parse(pausedUntil) > now + MAX_PAUSE_SECONDS * 1000)
+    throw new Refusal(400, 'pausedUntil: a pause lasts a week at most')
+}
+
+export async function edit(
+  { tenant, obey, host }: TenantCall,
+  change: Edit,
+): Promise<TenantRecord> {
+  if (change.kind === 'settings') checkPause(change.patch, host.clock.now())
   return obey(await unwrap(tenant.edit(change)))
 }
 
@@ -82,6 +93,7 @@ export const tenantOperations: readonly Operation[] = [
       status: 201,
     },
     async ({ env, service, host, body }) => {
+      checkPause(body, host.clock.now())
       const id = newTenantId()
       const [doh, api] = [newToken(id), newToken(id)]
       const config = { ...defaultConfig(body.name), ...body }
@@ -158,10 +170,7 @@ export const tenantOperations: readonly Operation[] = [
       path: '/pause',
       summary: 'Stops all filtering for a while',
       body: z.strictObject({
-        seconds: z
-          .int()
-          .min(1)
-          .max(7 * 86400),
+        seconds: z.int().min(1).max(MAX_PAUSE_SECONDS),
       }),
       reply: z.object({ pausedUntil: z.iso.datetime() }),
     },

@@ -20,8 +20,8 @@ import {
 import { collisions, getPair, NameTable, Slot, setPair, tooLong } from './name-table.ts'
 import { RuleTable } from './rule-table.ts'
 
-/** Under KV's limit for one value. */
-const MAX_INDEX_BYTES = 24 << 20
+/** All that a tenant may have, and under KV's limit for one value. */
+const MAX_INDEX_BYTES = 20 << 20
 const NAMES_PER_BUCKET = 4
 const MAX_BUCKET_UNITS = 16_000
 /** Each is tried against every name. */

@@ -127,4 +127,4 @@ export class NameTable {
 export const collisions = (): ListError =>
   new ListError('the names were chosen to collide in the index')
 export const tooLong = (): ListError =>
-  new ListError('the compiled list would be over 24 MiB', true)
+  new ListError('the compiled list would be over 20 MiB', true)

@@ -1,5 +1,7 @@
 import { concat } from '../../dns/bytes.ts'
 import { ListError } from '../../policy/rule.ts'
+import type { Clock } from '../../resolver/host.ts'
+import { LATE, within } from '../../resolver/timing.ts'
 
 export type Chunks = AsyncIterable<Uint8Array>
 
@@ -23,6 +25,25 @@ export async function* explained(chunks: Chunks, explain: (cause: string) => Err
     yield* chunks
   } catch (error) {
     throw explain((error as Error).message)
+  }
+}
+
+/** Fails if no chunk comes for `ms`. */
+export async function* unstalled(
+  body: ReadableStream<Uint8Array>,
+  clock: Clock,
+  ms: number,
+): Chunks {
+  const reader = body.getReader()
+  try {
+    for (;;) {
+      const read = await within(clock, ms, reader.read())
+      if (read === LATE) throw new Error(`nothing came for ${ms / 1000} s`)
+      if (read.done) return
+      yield read.value
+    }
+  } finally {
+    reader.cancel().catch(() => {})
   }
 }
 
