@@ -32,6 +32,10 @@ export async function demoCommand(args: string[]): Promise<void> {
   const parental = `# Two providers agree on a new key, and this is what the parent should do
 curl -H 'Authorization: Bearer ${token}' -d '{"zone":"two-providers.example"}' '${url}api/parental/check?format=nsupdate'\n`
   console.log(
-    [`Zonecut is serving ${url}dns-query for a built-in internet. Try:\n`, ...sights, parental].join('\n'),
+    [
+      `Zonecut is serving ${url}dns-query for a built-in internet. Try:\n`,
+      ...sights,
+      parental,
+    ].join('\n'),
   )
 }

@@ -61,7 +61,11 @@ function parentSide(child: ZoneSpec): string {
 function build(spec: ZoneSpec, specs: readonly ZoneSpec[], now: number): Zone {
   const children = specs.filter((child) => parentOf(child, specs) === spec.name)
   const records = [
-    ...parse(spec, 300, `@ SOA ns1 admin ${spec.serial ?? 1} 3600 600 86400 300\n${spec.records ?? ''}`),
+    ...parse(
+      spec,
+      300,
+      `@ SOA ns1 admin ${spec.serial ?? 1} 3600 600 86400 300\n${spec.records ?? ''}`,
+    ),
     ...parse(spec, 3600, spec.apex ?? usualServers(spec)),
     ...children.flatMap((child) => parse(child, 3600, parentSide(child))),
   ]

@@ -1,9 +1,10 @@
 // The built-in internet of `npm run demo`. Its keys are made afresh at each start.
-import { dsFor } from '../worker/dnssec/entry-points.ts'
+
 import { Type } from '../worker/dns/codes.ts'
 import { DELEG_CODE_POINTS } from '../worker/dns/deleg.ts'
 import { Name } from '../worker/dns/name.ts'
 import { rdataToText } from '../worker/dns/rdata-text.ts'
+import { dsFor } from '../worker/dnssec/entry-points.ts'
 import { pinFor } from '../worker/dnssec/pins.ts'
 import { buildHierarchy, dsText, type ZoneSpec } from './hierarchy.ts'
 import { generateKey } from './keys.ts'
@@ -49,7 +50,14 @@ function twoProviders(): ZoneSpec[] {
   const servers = '@ NS a\na A 192.0.2.10\n@ NS b\nb A 192.0.2.11'
   const records = `@ CDS ${rdataToText(Type.DS, dsFor(Name.parse(name), keys[1]))}`
   return [
-    { name, servers: ['192.0.2.10'], records, signing: { keys }, apex: servers, delegation: servers },
+    {
+      name,
+      servers: ['192.0.2.10'],
+      records,
+      signing: { keys },
+      apex: servers,
+      delegation: servers,
+    },
     { name, servers: ['192.0.2.11'], records, signing: { keys }, apex: servers, delegation: '' },
   ]
 }

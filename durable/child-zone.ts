@@ -2,8 +2,19 @@ import { Name } from '../worker/dns/name.ts'
 import { type Brief, check, type Marks } from '../worker/parental/check.ts'
 import type { Judgement, Report } from '../worker/parental/report.ts'
 import { Session } from '../worker/parental/session.ts'
-import { afterScheduledCheck, newsIn, type Watch, type WatchSettings } from '../worker/parental/watch.ts'
-import { type Delivery, deliver, newDelivery, newSecret, postponed } from '../worker/parental/webhook.ts'
+import {
+  afterScheduledCheck,
+  newsIn,
+  type Watch,
+  type WatchSettings,
+} from '../worker/parental/watch.ts'
+import {
+  type Delivery,
+  deliver,
+  newDelivery,
+  newSecret,
+  postponed,
+} from '../worker/parental/webhook.ts'
 import { createNetwork } from '../worker/platform/network.ts'
 import { readSettings } from '../worker/settings/settings.ts'
 import { Base } from './base.ts'
@@ -64,7 +75,14 @@ export class ChildZone extends Base {
     const old = state.watch?.webhookUrl === settings.webhookUrl ? state.watch : undefined
     if (!old) this.ctx.storage.kv.delete('outbox')
     const secret = old?.secret ?? newSecret()
-    const watch = { ...settings, secret, announced: old?.announced, nextCheckAt: this.#now, retries: 0, silences: {} }
+    const watch = {
+      ...settings,
+      secret,
+      announced: old?.announced,
+      nextCheckAt: this.#now,
+      retries: 0,
+      silences: {},
+    }
     await this.#save({ ...state, watch })
     return old || !settings.webhookUrl ? undefined : secret
   }
@@ -84,7 +102,9 @@ export class ChildZone extends Base {
     return {
       ...{ zone: state.zone, intervalMinutes, retryMinutes, webhookUrl, nextCheckAt },
       last: this.history().at(0) ?? null,
-      undelivered: outbox ? { id: outbox.id, attempts: outbox.attempts, dueAt: outbox.dueAt, error: outbox.error } : null,
+      undelivered: outbox
+        ? { id: outbox.id, attempts: outbox.attempts, dueAt: outbox.dueAt, error: outbox.error }
+        : null,
     }
   }
 
@@ -101,7 +121,8 @@ export class ChildZone extends Base {
     const [state, outbox] = [this.#get('state'), this.#get('outbox')]
     if (!state?.watch) return
     const { watch } = state
-    if (outbox && outbox.dueAt <= this.#now && outbox.dueAt < watch.nextCheckAt) return await this.#deliver(state, watch, outbox)
+    if (outbox && outbox.dueAt <= this.#now && outbox.dueAt < watch.nextCheckAt)
+      return await this.#deliver(state, watch, outbox)
     if (watch.nextCheckAt > this.#now) return await this.#save(state)
     await this.ctx.storage.setAlarm(this.#now + RECOVERY_MS)
     await this.#check(state.zone, watch)
@@ -117,14 +138,19 @@ export class ChildZone extends Base {
       report: (event, error) => runtime.log({ event, error: String(error) }),
     })
     const before = this.#state(zone)
-    const schedule: Brief['schedule'] = scheduled && { silences: scheduled.silences, retries: scheduled.retryMinutes.length }
+    const schedule: Brief['schedule'] = scheduled && {
+      silences: scheduled.silences,
+      retries: scheduled.retryMinutes.length,
+    }
     const { report, marks } = await check(session, Name.parse(zone), { ...before, schedule })
 
     // Other calls have had their turn meanwhile.
     let state = this.#state(zone)
     if (scheduled && !state.watch) return report
-    if (scheduled && state.watch?.nextCheckAt === scheduled.nextCheckAt) state = { ...state, watch: afterScheduledCheck(state.watch, report, this.#now) }
-    if (report.checkedAt >= (this.report()?.checkedAt ?? '')) state = this.#record({ ...state, marks }, report)
+    if (scheduled && state.watch?.nextCheckAt === scheduled.nextCheckAt)
+      state = { ...state, watch: afterScheduledCheck(state.watch, report, this.#now) }
+    if (report.checkedAt >= (this.report()?.checkedAt ?? ''))
+      state = this.#record({ ...state, marks }, report)
     if (state.watch || state.proposed || marks.inception || marks.serials) await this.#save(state)
     return report
   }
@@ -133,11 +159,20 @@ export class ChildZone extends Base {
     const { checkedAt, ds, csync } = report
     // An approval lasts until the change is made or withdrawn.
     const isOpen = csync.verdict !== 'unchanged' && !csync.proposal
-    const next = isOpen ? state : { ...state, proposed: csync.proposal?.id, approved: csync.proposal?.id === state.approved ? state.approved : undefined }
+    const next = isOpen
+      ? state
+      : {
+          ...state,
+          proposed: csync.proposal?.id,
+          approved: csync.proposal?.id === state.approved ? state.approved : undefined,
+        }
     if (!state.watch) return next
     const brief = ({ verdict, reason }: Judgement): Judgement => ({ verdict, reason })
     this.#put('report', report)
-    this.#put('history', [{ checkedAt, ds: brief(ds), csync: brief(csync) }, ...this.history()].slice(0, MAX_HISTORY))
+    this.#put(
+      'history',
+      [{ checkedAt, ds: brief(ds), csync: brief(csync) }, ...this.history()].slice(0, MAX_HISTORY),
+    )
     const announced = state.watch.webhookUrl && newsIn(report, state.watch)
     if (!announced) return next
     // It replaces one that is still waiting, whose request the child may have withdrawn.
@@ -157,7 +192,10 @@ export class ChildZone extends Base {
 
   async #save(state: State): Promise<void> {
     this.#put('state', state)
-    if (state.watch) await this.ctx.storage.setAlarm(Math.min(state.watch.nextCheckAt, this.#get('outbox')?.dueAt ?? Infinity))
+    if (state.watch)
+      await this.ctx.storage.setAlarm(
+        Math.min(state.watch.nextCheckAt, this.#get('outbox')?.dueAt ?? Infinity),
+      )
   }
 
   #state(zone: string): State {

@@ -11,13 +11,24 @@ async function watched(w, settings = {}) {
   const watch = { hook: [], status: 204 }
   w.servers[HOOK] = {
     web: (headers, body) => {
-      watch.hook.push({ headers, body, report: JSON.parse(body).data, minute: Math.round((w.clock.now() - began) / 60_000) })
+      watch.hook.push({
+        headers,
+        body,
+        report: JSON.parse(body).data,
+        minute: Math.round((w.clock.now() - began) / 60_000),
+      })
       return new Response(null, { status: watch.status })
     },
   }
   return Object.assign(watch, (await w.api('PUT', WATCH, { webhookUrl: HOOK, ...settings })).body, {
     wait: (minutes) => w.run(new Promise((done) => w.clock.after(minutes * 60_000 + 100, done))),
-    history: async () => (await w.api('GET', `${WATCH}/history`)).body.reverse().map(({ checkedAt, ds }) => `${Math.floor((Date.parse(checkedAt) - began) / 60_000 + 0.05)} ${ds.verdict}`),
+    history: async () =>
+      (await w.api('GET', `${WATCH}/history`)).body
+        .reverse()
+        .map(
+          ({ checkedAt, ds }) =>
+            `${Math.floor((Date.parse(checkedAt) - began) / 60_000 + 0.05)} ${ds.verdict}`,
+        ),
   })
 }
 
@@ -35,8 +46,16 @@ test('a silent server is retried with back-off, and then left out', async () => 
   w.servers[P2] = { connect: 'refuse' }
   const watch = await watched(w)
   await watch.wait(200)
-  expect(await watch.history()).toEqual(['0 incomplete', '5 incomplete', '15 incomplete', '35 incomplete', '75 update'])
-  expect(watch.hook.map(({ report }) => report.servers.map(({ leftOut }) => leftOut))).toEqual([[false, true]])
+  expect(await watch.history()).toEqual([
+    '0 incomplete',
+    '5 incomplete',
+    '15 incomplete',
+    '35 incomplete',
+    '75 update',
+  ])
+  expect(watch.hook.map(({ report }) => report.servers.map(({ leftOut }) => leftOut))).toEqual([
+    [false, true],
+  ])
   expect(await w.says('ds')).toMatch(/^incomplete/)
 })
 
@@ -47,7 +66,12 @@ test('a server that comes back in time has its say', async () => {
   await watch.wait(2)
   w.servers[P2] = undefined
   await watch.wait(10)
-  expect(await watch.history()).toEqual(['0 incomplete', '1 incomplete', '3 inconsistent', '6 inconsistent'])
+  expect(await watch.history()).toEqual([
+    '0 incomplete',
+    '1 incomplete',
+    '3 inconsistent',
+    '6 inconsistent',
+  ])
 })
 
 test.each([
@@ -58,7 +82,9 @@ test.each([
   w.servers[P2] = server
   const watch = await watched(w, { retryMinutes: [1], intervalMinutes: 5 })
   await watch.wait(30)
-  expect(new Set((await watch.history()).map((entry) => entry.split(' ')[1]))).toEqual(new Set(['incomplete']))
+  expect(new Set((await watch.history()).map((entry) => entry.split(' ')[1]))).toEqual(
+    new Set(['incomplete']),
+  )
 })
 
 test('nor is any server, for a first DS set', async () => {
@@ -70,7 +96,9 @@ test('nor is any server, for a first DS set', async () => {
 })
 
 test('more hanging servers than there are sockets are all left out in the end', async () => {
-  const glue = addresses(8).map((address) => `b A ${address}`).join('\n')
+  const glue = addresses(8)
+    .map((address) => `b A ${address}`)
+    .join('\n')
   const w = new Providers(cds(NEW), undefined, { delegation: `${SERVERS}\n${glue}` })
   for (const address of addresses(8)) w.servers[address] = { connect: 'hang' }
   const watch = await watched(w, { retryMinutes: [1, 1], intervalMinutes: 5 })
@@ -94,16 +122,23 @@ test('the webhook is signed, retried until it is accepted, and told once', async
   const watch = await watched(w, { intervalMinutes: 60 })
   watch.status = 500
   await watch.wait(5)
-  expect((await w.api('GET', WATCH)).body.undelivered).toMatchObject({ attempts: 3, error: 'HTTP 500' })
+  expect((await w.api('GET', WATCH)).body.undelivered).toMatchObject({
+    attempts: 3,
+    error: 'HTTP 500',
+  })
   watch.status = 200
   await watch.wait(200)
   expect(watch.hook.map(({ minute }) => minute)).toEqual([0, 1, 3, 7])
   expect(new Set(watch.hook.map(({ headers }) => headers.get('webhook-id'))).size).toBe(1)
   const { headers, body, report } = watch.hook.at(-1)
-  const mac = createHmac('sha256', Buffer.from(watch.webhookSecret.slice(6), 'base64')).update(`${headers.get('webhook-id')}.${headers.get('webhook-timestamp')}.${body}`)
+  const mac = createHmac('sha256', Buffer.from(watch.webhookSecret.slice(6), 'base64')).update(
+    `${headers.get('webhook-id')}.${headers.get('webhook-timestamp')}.${body}`,
+  )
   expect(headers.get('webhook-signature')).toBe(`v1,${mac.digest('base64')}`)
   expect(report.nsupdate).toMatch(`update add child.org. 3600 IN DS ${ds(NEW)}`)
-  expect(JSON.stringify((await w.api('GET', '/parental/watches')).body)).not.toContain(watch.webhookSecret)
+  expect(JSON.stringify((await w.api('GET', '/parental/watches')).body)).not.toContain(
+    watch.webhookSecret,
+  )
   expect((await w.api('PUT', WATCH, { webhookUrl: HOOK })).body.webhookSecret).toBeUndefined()
 })
 
@@ -124,7 +159,10 @@ test('an approval reaches the webhook', async () => {
   const w = new Providers(`@ CSYNC 1 0 A NS\n@ NS c\nc A ${P1}`)
   const watch = await watched(w)
   await watch.wait(1)
-  await w.api('POST', '/parental/approve', { zone: 'child.org', proposal: watch.hook[0].report.csync.proposal.id })
+  await w.api('POST', '/parental/approve', {
+    zone: 'child.org',
+    proposal: watch.hook[0].report.csync.proposal.id,
+  })
   await watch.wait(1)
   expect(watch.hook.map(({ report }) => report.csync.verdict)).toEqual(['needs-approval', 'update'])
 })
@@ -134,13 +172,22 @@ test('the history is bounded, and a watch that is removed leaves nothing', async
   const watch = await watched(w, { intervalMinutes: 5 })
   await watch.wait(520)
   expect(await watch.history()).toHaveLength(100)
-  expect((await w.api('GET', '/parental/watches')).body.watches).toMatchObject([{ zone: 'child.org.', last: { ds: { verdict: 'unchanged' } } }])
+  expect((await w.api('GET', '/parental/watches')).body.watches).toMatchObject([
+    { zone: 'child.org.', last: { ds: { verdict: 'unchanged' } } },
+  ])
   expect((await w.api('DELETE', WATCH)).status).toBe(204)
   w.clearLogs()
   await watch.wait(20)
-  expect([w.asked.length, w.bindings.CHILD_ZONES.size, (await w.api('GET', WATCH)).status]).toEqual([0, 0, 404])
+  expect([w.asked.length, w.bindings.CHILD_ZONES.size, (await w.api('GET', WATCH)).status]).toEqual(
+    [0, 0, 404],
+  )
 })
 
-test.each([{ intervalMinutes: 1 }, { retryMinutes: [] }, { webhookUrl: 'file:///x' }, { webhookUrl: 'https://a:b@x.test/' }])('%j is refused', async (settings) => {
+test.each([
+  { intervalMinutes: 1 },
+  { retryMinutes: [] },
+  { webhookUrl: 'file:///x' },
+  { webhookUrl: 'https://a:b@x.test/' },
+])('%j is refused', async (settings) => {
   expect((await new Providers().api('PUT', WATCH, settings)).status).toBe(400)
 })

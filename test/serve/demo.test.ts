@@ -18,7 +18,9 @@ test('every command that the demo prints shows what it says', async () => {
     { Answer: [{ data: '"by _deleg"' }] },
     { Answer: [{ data: '"from the pinned server"' }] },
   ])
-  const [, authorization, body, url] = /^curl -H 'Authorization: (.*)' -d '(.*)' '(.*)'$/m.exec(demo.output)
+  const [, authorization, body, url] = /^curl -H 'Authorization: (.*)' -d '(.*)' '(.*)'$/m.exec(
+    demo.output,
+  )
   const script = await fetch(url, { method: 'POST', headers: { authorization }, body })
   expect(await script.text()).toMatch(/^update add two-providers\.example\. 3600 IN DS /m)
 })

@@ -1,15 +1,16 @@
 import { dsText } from '../../demo/hierarchy.ts'
-import { Name } from '../../worker/dns/name.ts'
-import { pinFor } from '../../worker/dnssec/pins.ts'
 import { generateKey } from '../../demo/keys.ts'
+import { Name } from '../../worker/dns/name.ts'
 import { rdataToText } from '../../worker/dns/rdata-text.ts'
+import { pinFor } from '../../worker/dnssec/pins.ts'
 import { TenantWorld } from './tenants.ts'
 
 export const [P1, P2, P3] = ['15.0.0.1', '15.0.0.2', '15.0.0.3']
 export const SERVERS = `@ NS a\na A ${P1}\n@ NS b\nb A ${P2}`
 export const ds = (key, digestType) => dsText('child.org', key, digestType).split(' DS ')[1]
 export const cds = (...keys) => keys.map((key) => `@ CDS ${ds(key)}`).join('\n')
-export const cdnskey = (...keys) => keys.map(({ rdata }) => `@ CDNSKEY ${rdataToText(48, rdata)}`).join('\n')
+export const cdnskey = (...keys) =>
+  keys.map(({ rdata }) => `@ CDNSKEY ${rdataToText(48, rdata)}`).join('\n')
 export const [OLD, NEW, STRAY] = [generateKey(), generateKey(), generateKey()]
 
 /** child.org at two providers. Both sign with OLD and NEW, and the parent has a DS for OLD. */
@@ -35,12 +36,15 @@ export class Providers extends TenantWorld {
     const report = await this.report()
     const verdicts = [report.ds.verdict, report.csync.verdict]
     const isChange = verdicts.includes('update') || verdicts.includes('delete')
-    if (/^update /m.test(await this.report('?format=nsupdate')) !== isChange) throw new Error(`the script does not fit ${verdicts}`)
+    if (/^update /m.test(await this.report('?format=nsupdate')) !== isChange)
+      throw new Error(`the script does not fit ${verdicts}`)
     return `${report[topic].verdict}: ${report[topic].reason}`
   }
 }
 
 /** Gives `change(reply)` for one type, and the truth for others. */
-export const forType = (type, change) => ({ tap: (reply) => (reply.questions[0].type === type ? change(reply) : reply) })
+export const forType = (type, change) => ({
+  tap: (reply) => (reply.questions[0].type === type ? change(reply) : reply),
+})
 
 export const pinText = (name) => rdataToText(43, pinFor(Name.parse(name), 253))

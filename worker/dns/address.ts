@@ -1,5 +1,5 @@
-import { Type } from './codes.ts'
 import ipaddr from 'ipaddr.js'
+import { Type } from './codes.ts'
 import { TextError } from './errors.ts'
 
 /** The text of four or sixteen bytes, in the form of RFC 5952. */

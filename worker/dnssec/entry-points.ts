@@ -74,7 +74,9 @@ export function verifyKeySet(set: RRset, ds: readonly Uint8Array[], context: Con
   const zone = set.name
   const keys = entryPointsOf(set, ds, context)
   if (!keys.length) {
-    const tags = [...new Set(usableDs(ds, context).map(({ tag }) => tag))].slice(0, MAX_DS_PER_ZONE).join(', ')
+    const tags = [...new Set(usableDs(ds, context).map(({ tag }) => tag))]
+      .slice(0, MAX_DS_PER_ZONE)
+      .join(', ')
     throw new Bogus(Ede.DNSKEY_MISSING, zone, `no DNSKEY matches the DS for key ${tags}`)
   }
   return verifyRRset(set, { zone, keys }, context)

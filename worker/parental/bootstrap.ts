@@ -14,31 +14,57 @@ async function fetchSignal(session: Session, name: Name, type: number): Promise<
   if (session.isOver) throw new NoChange('incomplete', 'time ran out before the signals were read')
   const { answer, security } = await session.resolve({ name, type }).catch((error: unknown) => {
     if (!(error instanceof ResolutionError)) throw error
-    throw new NoChange(error instanceof ValidationError ? 'rejected' : 'incomplete', `the signal at ${name} could not be had: ${error.message}`)
+    throw new NoChange(
+      error instanceof ValidationError ? 'rejected' : 'incomplete',
+      `the signal at ${name} could not be had: ${error.message}`,
+    )
   })
-  if (security !== 'secure') throw new NoChange('rejected', `there is no DS set yet, and no secure signal at ${name}`)
+  if (security !== 'secure')
+    throw new NoChange('rejected', `there is no DS set yet, and no secure signal at ${name}`)
   // The apex of a zone would speak of that zone's own keys.
-  if (signersOf(answer).some((signer) => signer.equals(name))) throw new NoChange('rejected', `there is a zone cut at ${name}`)
+  if (signersOf(answer).some((signer) => signer.equals(name)))
+    throw new NoChange('rejected', `there is a zone cut at ${name}`)
   return answer.find((set) => set.type === type)
 }
 
-export async function requireSignals(session: Session, { child, ns }: Parent, panel: Panel<KeyView>): Promise<void> {
+export async function requireSignals(
+  session: Session,
+  { child, ns }: Parent,
+  panel: Panel<KeyView>,
+): Promise<void> {
   // Here even the digest types that are not eligible must be equal.
   panel.requireAgreement('CDS', ({ cds }) => textsOf(cds).join(', '))
   const [{ cds, cdnskey }] = panel.voices
   const outside = ns.map((name) => Name.parse(name)).filter((name) => !name.isWithin(child))
-  if (!outside.length) throw new NoChange('rejected', 'there is no DS set yet, and no server name outside the zone to vouch for one')
-  const atApex = [{ type: Type.CDS, set: cds }, { type: Type.CDNSKEY, set: cdnskey }]
+  if (!outside.length)
+    throw new NoChange(
+      'rejected',
+      'there is no DS set yet, and no server name outside the zone to vouch for one',
+    )
+  const atApex = [
+    { type: Type.CDS, set: cds },
+    { type: Type.CDNSKEY, set: cdnskey },
+  ]
   const silent: Name[] = []
   for (const server of outside) {
     const name = server.prepend(['_dsboot', ...child.labels(), '_signal'])
-    if (!name) throw new NoChange('rejected', `the signalling name under ${server} would be too long`)
+    if (!name)
+      throw new NoChange('rejected', `the signalling name under ${server} would be too long`)
     const signals: (RRset | undefined)[] = []
     for (const { type } of atApex) signals.push(await fetchSignal(session, name, type))
-    const differing = atApex.find(({ set }, i) => textsOf(set).join() !== textsOf(signals[i]).join())
+    const differing = atApex.find(
+      ({ set }, i) => textsOf(set).join() !== textsOf(signals[i]).join(),
+    )
     if (!signals.some(Boolean)) silent.push(name)
-    else if (differing) throw new NoChange('inconsistent', `the ${typeToText(differing.type)} at ${name} differs from the zone's own`)
+    else if (differing)
+      throw new NoChange(
+        'inconsistent',
+        `the ${typeToText(differing.type)} at ${name} differs from the zone's own`,
+      )
   }
   if (silent.length)
-    throw new NoChange(silent.length < outside.length ? 'inconsistent' : 'rejected', `there is no DS set yet, and no signal at ${silent[0]}`)
+    throw new NoChange(
+      silent.length < outside.length ? 'inconsistent' : 'rejected',
+      `there is no DS set yet, and no signal at ${silent[0]}`,
+    )
 }

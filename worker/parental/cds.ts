@@ -30,17 +30,25 @@ export interface DsChange extends Judgement {
   readonly inception?: number
 }
 
-export const dsTexts = (rdatas: readonly Uint8Array[]): string[] => rdatas.map((rdata) => rdataToText(Type.DS, rdata)).sort()
+export const dsTexts = (rdatas: readonly Uint8Array[]): string[] =>
+  rdatas.map((rdata) => rdataToText(Type.DS, rdata)).sort()
 const inWords = (rdatas: readonly Uint8Array[]): string => dsTexts(rdatas).join(', ')
 
 /** SHA-256 is the one digest type that the registry marks MUST for delegation. Pins are the parent's affair. */
 function eligibleCds({ cds }: KeyView, pinAlgorithm?: number): Uint8Array[] {
-  return cds?.rdatas.filter(([, , algorithm, digestType]) => !algorithm || (digestType === DigestType.SHA256 && algorithm !== pinAlgorithm)) ?? []
+  return (
+    cds?.rdatas.filter(
+      ([, , algorithm, digestType]) =>
+        !algorithm || (digestType === DigestType.SHA256 && algorithm !== pinAlgorithm),
+    ) ?? []
+  )
 }
 
 function dsOfCdnskey({ cdnskey }: KeyView): Uint8Array[] {
   if (!cdnskey) return []
-  return readKeys(cdnskey.rdatas).map((key) => toHex(key.rdata) === CDNSKEY_REMOVAL ? REMOVAL : dsFor(cdnskey.name, key))
+  return readKeys(cdnskey.rdatas).map((key) =>
+    toHex(key.rdata) === CDNSKEY_REMOVAL ? REMOVAL : dsFor(cdnskey.name, key),
+  )
 }
 
 /** The DS set that all the servers ask for. A type that none of them publishes has no say. */
@@ -54,18 +62,30 @@ function agreedWish(panel: Panel<KeyView>, pinAlgorithm?: number): Uint8Array[] 
   return cds.length ? cds : cdnskey
 }
 
-const isRemoval = (wish: readonly Uint8Array[]): boolean => wish.length === 1 && !compareBytes(wish[0], REMOVAL)
+const isRemoval = (wish: readonly Uint8Array[]): boolean =>
+  wish.length === 1 && !compareBytes(wish[0], REMOVAL)
 
-function whyNothingToDo(wish: readonly Uint8Array[], view: KeyView, parent: Parent): string | undefined {
-  if (!wish.length) return view.cds ? 'no CDS record has digest type 2, and there is no CDNSKEY' : 'the child publishes no CDS or CDNSKEY'
-  if (inWords(isRemoval(wish) ? [] : wish) === inWords(parent.ds)) return 'the parent holds what the child asks for'
+function whyNothingToDo(
+  wish: readonly Uint8Array[],
+  view: KeyView,
+  parent: Parent,
+): string | undefined {
+  if (!wish.length)
+    return view.cds
+      ? 'no CDS record has digest type 2, and there is no CDNSKEY'
+      : 'the child publishes no CDS or CDNSKEY'
+  if (inWords(isRemoval(wish) ? [] : wish) === inWords(parent.ds))
+    return 'the parent holds what the child asks for'
   return undefined
 }
 
 /** Whether one server's word is enough to rule out a change. */
 export function confirmsDs(testimony: Testimony, parent: Parent): boolean {
   const view = testimony.ds
-  return view.status === 'answered' && [eligibleCds(view), dsOfCdnskey(view)].every((wish) => whyNothingToDo(wish, view, parent))
+  return (
+    view.status === 'answered' &&
+    [eligibleCds(view), dsOfCdnskey(view)].every((wish) => whyNothingToDo(wish, view, parent))
+  )
 }
 
 function passes(check: () => unknown): boolean {
@@ -81,30 +101,46 @@ function passes(check: () => unknown): boolean {
 /** When the newest good signature begins. */
 function signedAt(set: RRset, keys: ZoneKeys, context: Context): number | undefined {
   return set.signatures
-    .flatMap((signature) => readSignatures([signature]).map(({ inception }) => ({ signature, inception })))
+    .flatMap((signature) =>
+      readSignatures([signature]).map(({ inception }) => ({ signature, inception })),
+    )
     .sort((a, b) => b.inception - a.inception)
-    .find(({ signature }) => passes(() => verifyRRset({ ...set, signatures: [signature] }, keys, context)))?.inception
+    .find(({ signature }) =>
+      passes(() => verifyRRset({ ...set, signatures: [signature] }, keys, context)),
+    )?.inception
 }
 
 /** The signer rule. Returns the earliest of the times at which the servers signed. */
-function requireSigner(session: Session, voices: readonly Voice<KeyView>[], ds: readonly Uint8Array[]): number {
+function requireSigner(
+  session: Session,
+  voices: readonly Voice<KeyView>[],
+  ds: readonly Uint8Array[],
+): number {
   const times = voices.flatMap(({ label, dnskey, cds, cdnskey }) =>
     [cds, cdnskey].flatMap((set) => {
       if (!set) return []
       const context = contextOf(session.job())
-      const time = dnskey && signedAt(set, { zone: set.name, keys: entryPointsOf(dnskey, ds, context) }, context)
+      const time =
+        dnskey &&
+        signedAt(set, { zone: set.name, keys: entryPointsOf(dnskey, ds, context) }, context)
       if (time !== undefined) return time
-      throw new NoChange('rejected', `the ${typeToText(set.type)} at ${label} is not signed by a key in the DS set`)
+      throw new NoChange(
+        'rejected',
+        `the ${typeToText(set.type)} at ${label} is not signed by a key in the DS set`,
+      )
     }),
   )
   return Math.min(...times)
 }
 
 function requireWellFormed(wish: readonly Uint8Array[], context: Context): void {
-  if (wish.length > MAX_DS) throw new NoChange('rejected', `it asks for more than ${MAX_DS} DS records`)
+  if (wish.length > MAX_DS)
+    throw new NoChange('rejected', `it asks for more than ${MAX_DS} DS records`)
   for (const { tag, algorithm, digest } of readDs(wish)) {
-    if (!algorithm) throw new NoChange('rejected', 'a request for removal is malformed, or not alone')
-    if (digest.length !== SHA256_BYTES) throw new NoChange('rejected', `the digest for key ${tag} has the wrong length`)
+    if (!algorithm)
+      throw new NoChange('rejected', 'a request for removal is malformed, or not alone')
+    if (digest.length !== SHA256_BYTES)
+      throw new NoChange('rejected', `the digest for key ${tag} has the wrong length`)
     // RFC 9905 forbids new DS records for RSASHA1.
     if (!isSupportedAlgorithm(algorithm, { ...context, acceptRsaSha1: false }))
       throw new NoChange('rejected', `algorithm ${algorithm} is deprecated, or cannot be checked`)
@@ -112,21 +148,34 @@ function requireWellFormed(wish: readonly Uint8Array[], context: Context): void 
 }
 
 /** Why a server's zone would not validate under a DS set, for a validator that knows any one of its algorithms. */
-export function whyBroken(session: Session, { dnskey, soa }: KeyView, ds: readonly Uint8Array[]): string | undefined {
+export function whyBroken(
+  session: Session,
+  { dnskey, soa }: KeyView,
+  ds: readonly Uint8Array[],
+): string | undefined {
   if (!dnskey) return 'it has no DNSKEY'
   const context = contextOf(session.job())
   for (const [algorithm, some] of Map.groupBy(ds, (rdata) => rdata[2])) {
-    if (!passes(() => verifyKeySet(dnskey, some, context))) return `no new DS of algorithm ${algorithm} names a key that signs its DNSKEY set`
+    if (!passes(() => verifyKeySet(dnskey, some, context)))
+      return `no new DS of algorithm ${algorithm} names a key that signs its DNSKEY set`
   }
   const keys = { zone: dnskey.name, keys: readKeys(dnskey.rdatas) }
   return passes(() => verifyRRset(soa, keys, context)) ? undefined : 'its SOA is not signed'
 }
 
-function requireContinuity(session: Session, voices: readonly Voice<KeyView>[], wish: readonly Uint8Array[]): void {
+function requireContinuity(
+  session: Session,
+  voices: readonly Voice<KeyView>[],
+  wish: readonly Uint8Array[],
+): void {
   requireWellFormed(wish, contextOf(session.job()))
   for (const voice of voices) {
     const why = whyBroken(session, voice, wish)
-    if (why) throw new NoChange('rejected', `the new DS set would break the zone at ${voice.label}: ${why}`)
+    if (why)
+      throw new NoChange(
+        'rejected',
+        `the new DS set would break the zone at ${voice.label}: ${why}`,
+      )
   }
 }
 
@@ -142,9 +191,16 @@ function confirmedAt(session: Session, panel: Panel<KeyView>, parent: Parent): n
 }
 
 /** Throws NoChange. */
-export async function judgeCds(session: Session, parent: Parent, testimonies: readonly Testimony[], lastInception = 0): Promise<DsChange> {
-  const unusable = parent.ds.length > 0 && whyUnusable(parent.child, parent.ds, contextOf(session.job()))
-  if (unusable) throw new NoChange('rejected', `the present DS set cannot be followed: ${unusable.text}`)
+export async function judgeCds(
+  session: Session,
+  parent: Parent,
+  testimonies: readonly Testimony[],
+  lastInception = 0,
+): Promise<DsChange> {
+  const unusable =
+    parent.ds.length > 0 && whyUnusable(parent.child, parent.ds, contextOf(session.job()))
+  if (unusable)
+    throw new NoChange('rejected', `the present DS set cannot be followed: ${unusable.text}`)
   const panel = new Panel(testimonies, ({ ds }) => ds)
   const { voices } = panel
   const wish = agreedWish(panel, session.options.pinAlgorithm)
@@ -160,12 +216,31 @@ export async function judgeCds(session: Session, parent: Parent, testimonies: re
     panel.requireAll()
     requireContinuity(session, voices, wish)
     await requireSignals(session, parent, panel)
-    return { verdict: 'update', reason: "the servers agree, and their operators' signals vouch for a first DS set", ds: wish }
+    return {
+      verdict: 'update',
+      reason: "the servers agree, and their operators' signals vouch for a first DS set",
+      ds: wish,
+    }
   }
   panel.requireAll(true)
   const inception = requireSigner(session, voices, parent.ds)
-  if (inception < lastInception) throw new NoChange('rejected', 'the request is signed earlier than one that was seen before, and may be a replay')
-  if (isRemoval(wish)) return { verdict: 'delete', reason: 'the servers agree that the DS set is to be removed', ds: [], inception }
+  if (inception < lastInception)
+    throw new NoChange(
+      'rejected',
+      'the request is signed earlier than one that was seen before, and may be a replay',
+    )
+  if (isRemoval(wish))
+    return {
+      verdict: 'delete',
+      reason: 'the servers agree that the DS set is to be removed',
+      ds: [],
+      inception,
+    }
   requireContinuity(session, voices, wish)
-  return { verdict: 'update', reason: 'the servers agree on a new DS set, and the zone validates under it', ds: wish, inception }
+  return {
+    verdict: 'update',
+    reason: 'the servers agree on a new DS set, and the zone validates under it',
+    ds: wish,
+    inception,
+  }
 }

@@ -34,25 +34,38 @@ export interface Outcome {
   readonly marks: Marks
 }
 
-export const isUnreachable = (status: Status): boolean => status === 'silent' || status === 'lame' || status === 'unresolved'
-export const digestOf = (value: unknown): string => createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 32)
+export const isUnreachable = (status: Status): boolean =>
+  status === 'silent' || status === 'lame' || status === 'unresolved'
+export const digestOf = (value: unknown): string =>
+  createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 32)
 
-async function hearAll(session: Session, parent: Parent, { schedule }: Brief): Promise<Testimony[]> {
+async function hearAll(
+  session: Session,
+  parent: Parent,
+  { schedule }: Brief,
+): Promise<Testimony[]> {
   const silence = (target: Target): number => schedule?.silences[labelOf(target)] ?? 0
   // A connect that hangs keeps its socket, so those that may are dialled last.
-  const [first, ...rest] = (await targetsOf(session, parent.servers)).sort((a, b) => silence(a) - silence(b))
+  const [first, ...rest] = (await targetsOf(session, parent.servers)).sort(
+    (a, b) => silence(a) - silence(b),
+  )
   const take = async (target: Target): Promise<Testimony> => {
     const testimony = await takeTestimony(session, parent, target)
     const { status } = testimony.ds
     const tries = silence(target) + Number(isUnreachable(status))
-    const isAbsent = isUnreachable(status) || (status === 'not-asked' && testimony.ds === testimony.csync)
+    const isAbsent =
+      isUnreachable(status) || (status === 'not-asked' && testimony.ds === testimony.csync)
     return { ...testimony, leftOut: schedule && isAbsent && tries > schedule.retries }
   }
   if (!schedule) return await session.each([first, ...rest], take)
 
   const opening = await take(first)
-  if (!confirmsDs(opening, parent) || !confirmsNs(opening, parent)) return [opening, ...(await session.each(rest, take))]
-  const skipped = { status: 'not-asked', detail: 'another server has confirmed that nothing is to change' } as const
+  if (!confirmsDs(opening, parent) || !confirmsNs(opening, parent))
+    return [opening, ...(await session.each(rest, take))]
+  const skipped = {
+    status: 'not-asked',
+    detail: 'another server has confirmed that nothing is to change',
+  } as const
   return [opening, ...rest.map((target) => ({ target, ds: skipped, csync: skipped }))]
 }
 
@@ -65,30 +78,59 @@ function noChange(error: unknown): Judgement {
 /** An inconsistency in either half stops both (RFC 9975 section 3). */
 function heldBack<T extends Judgement>(own: T, other: Judgement): T | Judgement {
   const changes = own.verdict === 'update' || own.verdict === 'delete'
-  return changes && other.verdict === 'inconsistent' ? { verdict: other.verdict, reason: `held back, because ${other.reason}` } : own
+  return changes && other.verdict === 'inconsistent'
+    ? { verdict: other.verdict, reason: `held back, because ${other.reason}` }
+    : own
 }
 
-function nsReport(change: NsChange | Judgement, { ns, glue }: Parent, approved?: string): Report['csync'] {
+function nsReport(
+  change: NsChange | Judgement,
+  { ns, glue }: Parent,
+  approved?: string,
+): Report['csync'] {
   const { verdict, reason } = change
   if (!('data' in change)) return { verdict, reason, ns, glue }
   const id = digestOf([ns, glue, change.data])
-  if (verdict !== 'update' || change.immediate || id === approved) return { verdict, reason, ...change.data }
-  return { verdict: 'needs-approval', reason: `${reason}, but CSYNC lacks the immediate flag`, ns, glue, proposal: { id, ...change.data } }
+  if (verdict !== 'update' || change.immediate || id === approved)
+    return { verdict, reason, ...change.data }
+  return {
+    verdict: 'needs-approval',
+    reason: `${reason}, but CSYNC lacks the immediate flag`,
+    ns,
+    glue,
+    proposal: { id, ...change.data },
+  }
 }
 
-async function judge(session: Session, child: Name, brief: Brief): Promise<Omit<Report, 'zone' | 'checkedAt'> & { marks: Marks }> {
+async function judge(
+  session: Session,
+  child: Name,
+  brief: Brief,
+): Promise<Omit<Report, 'zone' | 'checkedAt'> & { marks: Marks }> {
   const parent = await readParent(session, child)
   const testimonies = await hearAll(session, parent, brief)
   const { inception, serials } = brief.marks
-  const keys: DsChange | Judgement = await judgeCds(session, parent, testimonies, inception).catch(noChange)
-  const names: NsChange | Judgement = await judgeCsync(session, parent, testimonies, 'ds' in keys && keys.verdict === 'update' ? keys.ds : [], serials).catch(noChange)
+  const keys: DsChange | Judgement = await judgeCds(session, parent, testimonies, inception).catch(
+    noChange,
+  )
+  const names: NsChange | Judgement = await judgeCsync(
+    session,
+    parent,
+    testimonies,
+    'ds' in keys && keys.verdict === 'update' ? keys.ds : [],
+    serials,
+  ).catch(noChange)
   const [ds, csync] = [heldBack(keys, names), heldBack(names, keys)]
   const withPins = (rdatas: readonly Uint8Array[]): string[] => dsTexts([...rdatas, ...parent.pins])
   const { ns, glue, nsTtl, dsTtl } = parent
   const seen = 'data' in csync ? { ...pick(serials, testimonies), ...csync.serials } : undefined
   return {
     parent: { zone: nameText(parent.zone), nsTtl, dsTtl, ds: withPins(parent.ds), ns, glue },
-    ds: { verdict: ds.verdict, reason: ds.reason, records: withPins('ds' in ds ? ds.ds : parent.ds) },
+    ds: {
+      verdict: ds.verdict,
+      reason: ds.reason,
+      records: withPins('ds' in ds ? ds.ds : parent.ds),
+    },
     csync: nsReport(csync, parent, brief.approved),
     servers: testimonies.map(describeTestimony),
     marks: {
@@ -105,13 +147,22 @@ function pick(serials: Serials = {}, testimonies: readonly Testimony[]): Serials
 }
 
 export async function check(session: Session, child: Name, brief: Brief): Promise<Outcome> {
-  const heading = { zone: nameText(child), checkedAt: new Date(session.host.clock.now()).toISOString() }
+  const heading = {
+    zone: nameText(child),
+    checkedAt: new Date(session.host.clock.now()).toISOString(),
+  }
   try {
     const { marks, ...findings } = await judge(session, child, brief)
     return { report: { ...heading, ...findings }, marks }
   } catch (error) {
     const both = noChange(error)
-    const report = { ...heading, parent: null, ds: { ...both, records: [] }, csync: { ...both, ns: [], glue: {} }, servers: [] }
+    const report = {
+      ...heading,
+      parent: null,
+      ds: { ...both, records: [] },
+      csync: { ...both, ns: [], glue: {} },
+      servers: [],
+    }
     return { report, marks: brief.marks }
   } finally {
     session.close()

@@ -95,16 +95,23 @@ export class Conversation {
     const asked = `${question.name} ${typeToText(question.type)}`
     // A server that has shown itself to be there is never left out as unreachable.
     const fail = (status: 'silent' | 'lame', why: string): Trouble =>
-      this.hasAnswered ? new Trouble('failed', `asked for ${asked}, it ${why}`) : new Trouble(status, `it ${why}`)
+      this.hasAnswered
+        ? new Trouble('failed', `asked for ${asked}, it ${why}`)
+        : new Trouble(status, `it ${why}`)
     if (result === LATE) {
-      if (job.connections.progress(this.endpoint).dialledAt !== undefined) throw fail('silent', 'did not reply in time')
+      if (job.connections.progress(this.endpoint).dialledAt !== undefined)
+        throw fail('silent', 'did not reply in time')
       throw new Trouble('not-asked', 'connections to other servers hang, and left it none')
     }
     if (result.kind !== 'read')
-      throw fail(result.kind === 'unreachable' || result.kind === 'dropped' ? 'silent' : 'lame', result.why)
+      throw fail(
+        result.kind === 'unreachable' || result.kind === 'dropped' ? 'silent' : 'lame',
+        result.why,
+      )
     const { reading, doubtful } = result
     const isApexDenied = reading.kind === 'no-name' && question.name.equals(this.zone)
-    if (doubtful || isApexDenied || reading.kind === 'referral') throw fail('lame', 'is not authoritative')
+    if (doubtful || isApexDenied || reading.kind === 'referral')
+      throw fail('lame', 'is not authoritative')
     if (reading.kind === 'alias') throw fail('lame', 'gave an alias')
     this.hasAnswered = true
     return reading
@@ -114,7 +121,12 @@ export class Conversation {
     const key = endpointKey(this.endpoint)
     const server = { endpoint: this.endpoint, key, identity: key }
     const stop = new AbortController()
-    const reply = send(job, { server, question, tries, edns: 'plain', recurse: false }, this.zone, stop.signal)
+    const reply = send(
+      job,
+      { server, question, tries, edns: 'plain', recurse: false },
+      this.zone,
+      stop.signal,
+    )
     return await within(job.host.clock, REPLY_MS, reply).finally(() => stop.abort())
   }
 }

@@ -25,9 +25,11 @@ export interface NsChange extends Judgement {
 
 /** RFC 1982. Serials half the space apart have no order, and count as earlier. */
 const isEarlier = (a: number, b: number): boolean => ((a - b) | 0) < 0
-const minimumOf = ({ csync }: CsyncView): number | undefined => (csync && csync.flags & CsyncFlag.SOAMINIMUM ? csync.serial : undefined)
+const minimumOf = ({ csync }: CsyncView): number | undefined =>
+  csync && csync.flags & CsyncFlag.SOAMINIMUM ? csync.serial : undefined
 const isRipe = (view: CsyncView): boolean => !isEarlier(view.serial, minimumOf(view) ?? view.serial)
-const inWords = ({ ns, glue }: NsData): string => ns.map((name) => [name, ...(glue[name] ?? [])].join(' ')).join(', ')
+const inWords = ({ ns, glue }: NsData): string =>
+  ns.map((name) => [name, ...(glue[name] ?? [])].join(' ')).join(', ')
 
 function request({ set, csync }: CsyncView): string {
   if (!csync) return set ? 'no single usable record' : ''
@@ -37,22 +39,34 @@ function request({ set, csync }: CsyncView): string {
 
 /** Whether one server's word is enough to rule out a change. */
 export function confirmsNs({ csync: view }: Testimony, parent: Parent): boolean {
-  return view.status === 'answered' && (!view.set || (view.data !== undefined && inWords(view.data) === inWords(parent)))
+  return (
+    view.status === 'answered' &&
+    (!view.set || (view.data !== undefined && inWords(view.data) === inWords(parent)))
+  )
 }
 
 function requireKnown(voices: readonly CsyncView[]): void {
   for (const { flags, types } of voices.flatMap(({ csync }) => csync ?? [])) {
     const unknown = types.find((type) => !SYNCED_TYPES.includes(type))
-    if (unknown !== undefined) throw new NoChange('rejected', `CSYNC cannot carry ${typeToText(unknown)}`)
-    if (flags > (CsyncFlag.IMMEDIATE | CsyncFlag.SOAMINIMUM)) throw new NoChange('rejected', 'the CSYNC record has an unknown flag')
+    if (unknown !== undefined)
+      throw new NoChange('rejected', `CSYNC cannot carry ${typeToText(unknown)}`)
+    if (flags > (CsyncFlag.IMMEDIATE | CsyncFlag.SOAMINIMUM))
+      throw new NoChange('rejected', 'the CSYNC record has an unknown flag')
   }
 }
 
 function requireNoReplay(serials: Serials, last: Serials): void {
   for (const [label, { soa, minimum }] of Object.entries(serials)) {
     const before = last[label]
-    if (before && (isEarlier(soa, before.soa) || (minimum !== undefined && isEarlier(minimum, before.minimum ?? minimum))))
-      throw new NoChange('rejected', `a serial at ${label} is lower than one that was seen before, and may be a replay`)
+    if (
+      before &&
+      (isEarlier(soa, before.soa) ||
+        (minimum !== undefined && isEarlier(minimum, before.minimum ?? minimum)))
+    )
+      throw new NoChange(
+        'rejected',
+        `a serial at ${label} is lower than one that was seen before, and may be a replay`,
+      )
   }
 }
 
@@ -66,49 +80,88 @@ function requireReachable(session: Session, parent: Parent, { ns, glue }: NsData
 }
 
 /** An address that is new must serve the zone now, under the present DS set and under the coming one. */
-async function requireServing(session: Session, parent: Parent, { ns, glue }: NsData, testimonies: readonly Testimony[], nextDs: readonly Uint8Array[]): Promise<void> {
+async function requireServing(
+  session: Session,
+  parent: Parent,
+  { ns, glue }: NsData,
+  testimonies: readonly Testimony[],
+  nextDs: readonly Uint8Array[],
+): Promise<void> {
   const servers = ns.map((text) => ({ name: Name.parse(text), addresses: glue[text] ?? [] }))
   const targets = await targetsOf(session, servers, ({ addresses }) => !addresses.length)
   const known = new Map(testimonies.map((testimony) => [labelOf(testimony.target), testimony]))
-  if (targets.every((target) => known.get(labelOf(target))?.leftOut)) throw new NoChange('rejected', 'only servers that do not answer would be left')
+  if (targets.every((target) => known.get(labelOf(target))?.leftOut))
+    throw new NoChange('rejected', 'only servers that do not answer would be left')
   const strangers = targets.filter((target) => !known.has(labelOf(target)))
-  const greetings = await session.each(strangers, (target) => hear(() => greet(session, parent, target)))
+  const greetings = await session.each(strangers, (target) =>
+    hear(() => greet(session, parent, target)),
+  )
   for (const [i, greeting] of greetings.entries()) {
     const { status } = greeting
-    const why = status === 'answered' ? nextDs.length > 0 && whyBroken(session, greeting, nextDs) : greeting.detail
+    const why =
+      status === 'answered'
+        ? nextDs.length > 0 && whyBroken(session, greeting, nextDs)
+        : greeting.detail
     const mayPass = ['silent', 'failed', 'unresolved', 'not-asked', 'forbidden'].includes(status)
-    if (why) throw new NoChange(mayPass ? 'incomplete' : 'rejected', `the new server ${labelOf(strangers[i])} is not shown to serve the zone: ${why}`)
+    if (why)
+      throw new NoChange(
+        mayPass ? 'incomplete' : 'rejected',
+        `the new server ${labelOf(strangers[i])} is not shown to serve the zone: ${why}`,
+      )
   }
 }
 
 /** Throws NoChange. */
-export async function judgeCsync(session: Session, parent: Parent, testimonies: readonly Testimony[], nextDs: readonly Uint8Array[], last: Serials = {}): Promise<NsChange> {
+export async function judgeCsync(
+  session: Session,
+  parent: Parent,
+  testimonies: readonly Testimony[],
+  nextDs: readonly Uint8Array[],
+  last: Serials = {},
+): Promise<NsChange> {
   const panel = new Panel(testimonies, ({ csync }) => csync)
   const { voices } = panel
   panel.requireAgreement('CSYNC', request)
-  panel.requireAgreement('whether the SOA serial allows it', (view) => (isRipe(view) ? 'reached the minimum' : 'a serial below the minimum'))
+  panel.requireAgreement('whether the SOA serial allows it', (view) =>
+    isRipe(view) ? 'reached the minimum' : 'a serial below the minimum',
+  )
   panel.requireAgreement('the records to copy', ({ data }) => (data ? inWords(data) : ''))
   panel.requireValid()
   const [{ set, csync, data }] = voices
   if (!set) throw new NoChange('unchanged', 'the child publishes no CSYNC')
-  if (!csync || !data) throw new NoChange('rejected', 'there is more than one CSYNC record, or a malformed one')
+  if (!csync || !data)
+    throw new NoChange('rejected', 'there is more than one CSYNC record, or a malformed one')
   requireSecureParent(parent)
-  if (!parent.ds.length) throw new NoChange('rejected', 'CSYNC counts only in a zone that has a DS record')
+  if (!parent.ds.length)
+    throw new NoChange('rejected', 'CSYNC counts only in a zone that has a DS record')
   if (!parent.ns.length) throw new NoChange('rejected', 'the parent has no NS set for the child')
   requireKnown(voices)
-  const serials = Object.fromEntries(voices.map((view) => [view.label, { soa: view.serial, minimum: minimumOf(view) }]))
+  const serials = Object.fromEntries(
+    voices.map((view) => [view.label, { soa: view.serial, minimum: minimumOf(view) }]),
+  )
   const change = { data, serials, immediate: Boolean(csync.flags & CsyncFlag.IMMEDIATE) }
-  if (inWords(data) === inWords(parent)) return { ...change, verdict: 'unchanged', reason: 'the parent holds what the child asks for' }
+  if (inWords(data) === inWords(parent))
+    return { ...change, verdict: 'unchanged', reason: 'the parent holds what the child asks for' }
 
-  if (!isRipe(voices[0])) throw new NoChange('rejected', "the SOA serial is below the CSYNC record's minimum")
+  if (!isRipe(voices[0]))
+    throw new NoChange('rejected', "the SOA serial is below the CSYNC record's minimum")
   panel.requireAll(true)
   requireNoReplay(serials, last)
   requireReachable(session, parent, data)
   await requireServing(session, parent, data, testimonies, nextDs)
-  return { ...change, verdict: 'update', reason: 'the servers agree on new NS records or glue, which lead to the zone' }
+  return {
+    ...change,
+    verdict: 'update',
+    reason: 'the servers agree on new NS records or glue, which lead to the zone',
+  }
 }
 
 /** A serial never goes back, even where a replay happened to ask for nothing. */
 export function laterSerials(last: Serials = {}, seen: Serials): Serials {
-  return Object.fromEntries(Object.entries(seen).map(([label, now]) => [label, last[label] && isEarlier(now.soa, last[label].soa) ? last[label] : now]))
+  return Object.fromEntries(
+    Object.entries(seen).map(([label, now]) => [
+      label,
+      last[label] && isEarlier(now.soa, last[label].soa) ? last[label] : now,
+    ]),
+  )
 }

@@ -15,7 +15,8 @@ export class Panel<View> {
     const voices: Voice<View>[] = []
     this.missing = testimonies.flatMap((testimony) => {
       const [heard, label] = [topic(testimony), labelOf(testimony.target)]
-      if (heard.status !== 'answered') return { testimony, why: `${label}: ${heard.detail}`, isBogus: heard.status === 'bogus' }
+      if (heard.status !== 'answered')
+        return { testimony, why: `${label}: ${heard.detail}`, isBogus: heard.status === 'bogus' }
       voices.push({ ...heard, label })
       return []
     })
@@ -30,8 +31,12 @@ export class Panel<View> {
     const [first] = this.voices
     const other = this.voices.find((voice) => says(voice) !== says(first))
     if (!other) return
-    const quote = (voice: Voice<View>): string => `${voice.label} has ${says(voice).slice(0, 600) || 'none'}`
-    throw new NoChange('inconsistent', `the servers disagree on ${matter}: ${quote(first)}, and ${quote(other)}`)
+    const quote = (voice: Voice<View>): string =>
+      `${voice.label} has ${says(voice).slice(0, 600) || 'none'}`
+    throw new NoChange(
+      'inconsistent',
+      `the servers disagree on ${matter}: ${quote(first)}, and ${quote(other)}`,
+    )
   }
 
   requireValid(): void {
@@ -43,6 +48,9 @@ export class Panel<View> {
   requireAll(butLeftOut = false): void {
     const awaited = this.missing.filter(({ testimony }) => !(butLeftOut && testimony.leftOut))
     if (awaited.length)
-      throw new NoChange('incomplete', `${awaited.length} of the servers cannot be counted; ${awaited[0].why}`)
+      throw new NoChange(
+        'incomplete',
+        `${awaited.length} of the servers cannot be counted; ${awaited[0].why}`,
+      )
   }
 }

@@ -5,7 +5,7 @@ import { findRRset, type RRset } from '../dns/rrset.ts'
 import { readSignatures } from '../dnssec/records.ts'
 import type { NameServer } from '../resolver/delegation/cut.ts'
 import { findDelegation } from '../resolver/iterate.ts'
-import { type NsData, NoChange } from './report.ts'
+import { NoChange, type NsData } from './report.ts'
 import type { Session } from './session.ts'
 
 export interface Parent extends NsData {
@@ -45,12 +45,19 @@ export async function readParent(session: Session, child: Name): Promise<Parent>
     )
   }
   const { deleg, pinAlgorithm } = session.options
-  const asLegacy = { deleg: { ...deleg, enabled: false }, incrementalDeleg: false, pinAlgorithm: undefined }
-  const legacy = followed.mechanism === 'ns' ? followed : await findDelegation(session.job(asLegacy), child)
+  const asLegacy = {
+    deleg: { ...deleg, enabled: false },
+    incrementalDeleg: false,
+    pinAlgorithm: undefined,
+  }
+  const legacy =
+    followed.mechanism === 'ns' ? followed : await findDelegation(session.job(asLegacy), child)
   const { answer, security } = await session.resolve({ name: child, type: Type.DS })
   const set = findRRset(answer, child, Type.DS)
   // Opt-out leaves the absence of a DS insecure, in a parent that is secure.
-  const above = set ? { security } : await session.resolve({ name: followed.parent, type: Type.DNSKEY })
+  const above = set
+    ? { security }
+    : await session.resolve({ name: followed.parent, type: Type.DNSKEY })
   const isPin = (rdata: Uint8Array): boolean => rdata[2] === pinAlgorithm
   const { expiresAt, receivedAt } = legacy ?? followed
   const nsTtl = (expiresAt - receivedAt) / 1000
@@ -73,5 +80,9 @@ function originalTtl({ ttl, signatures }: RRset): number {
 }
 
 export function requireSecureParent({ secure, zone }: Parent): void {
-  if (!secure) throw new NoChange('rejected', `no chain of trust leads to ${zone}: add its key to TRUST_ANCHORS`)
+  if (!secure)
+    throw new NoChange(
+      'rejected',
+      `no chain of trust leads to ${zone}: add its key to TRUST_ANCHORS`,
+    )
 }

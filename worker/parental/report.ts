@@ -42,7 +42,14 @@ const serverReport = z.object({
   ...heard,
   leftOut: z.boolean(),
   serial: z.number().optional(),
-  ds: z.object({ ...heard, dnskeyTags: z.array(z.number()).optional(), cds: texts.optional(), cdnskey: texts.optional() }).optional(),
+  ds: z
+    .object({
+      ...heard,
+      dnskeyTags: z.array(z.number()).optional(),
+      cds: texts.optional(),
+      cdnskey: texts.optional(),
+    })
+    .optional(),
   csync: z.object({ ...heard, records: texts.optional(), ...nsData.partial().shape }).optional(),
 })
 export type ServerReport = z.output<typeof serverReport>
@@ -53,10 +60,16 @@ export const reportSchema = z.object({
   zone: z.string(),
   checkedAt: z.iso.datetime(),
   /** Null if the parent could not be read. The sets below are then empty, and mean nothing. */
-  parent: z.object({ zone: z.string(), nsTtl: z.number(), dsTtl: z.number(), ds: texts, ...nsData.shape }).nullable(),
+  parent: z
+    .object({ zone: z.string(), nsTtl: z.number(), dsTtl: z.number(), ds: texts, ...nsData.shape })
+    .nullable(),
   /** `records`, `ns` and `glue` are what the parent should hold, whatever the verdict. */
   ds: z.object({ ...judged, records: texts }),
-  csync: z.object({ ...judged, ...nsData.shape, proposal: nsData.extend({ id: z.string() }).optional() }),
+  csync: z.object({
+    ...judged,
+    ...nsData.shape,
+    proposal: nsData.extend({ id: z.string() }).optional(),
+  }),
   servers: z.array(serverReport),
 })
 export type Report = z.output<typeof reportSchema>

@@ -9,12 +9,18 @@ function linesOf(zone: string, { ns, glue }: NsData, ds: readonly string[]): Lin
   return [
     ...ns.map((name): Line => [zone, 'NS', name]),
     ...ds.map((rdata): Line => [zone, 'DS', rdata]),
-    ...Object.entries(glue).flatMap(([name, addresses]) => addresses.map((address): Line => [name, typeToText(addressType(address)), address])),
+    ...Object.entries(glue).flatMap(([name, addresses]) =>
+      addresses.map((address): Line => [name, typeToText(addressType(address)), address]),
+    ),
   ]
 }
 
 function comments({ zone, checkedAt, ds, csync }: Report): string[] {
-  return [`${zone} at ${checkedAt}`, `DS: ${ds.verdict}: ${ds.reason}`, `CSYNC: ${csync.verdict}: ${csync.reason}`].map((text) => `; ${text.replace(/[^ -~]/g, ' ')}`)
+  return [
+    `${zone} at ${checkedAt}`,
+    `DS: ${ds.verdict}: ${ds.reason}`,
+    `CSYNC: ${csync.verdict}: ${csync.reason}`,
+  ].map((text) => `; ${text.replace(/[^ -~]/g, ' ')}`)
 }
 
 const withTtl = ([owner, type, rdata]: Line, parent: NonNullable<Report['parent']>): string =>
@@ -33,7 +39,8 @@ export function toNsupdate(report: Report): string {
   const { zone, parent, ds, csync } = report
   const before = parent ? linesOf(zone, parent, parent.ds) : []
   const after = parent ? linesOf(zone, csync, ds.records) : []
-  const lacking = (lines: readonly Line[], others: readonly Line[]): Line[] => lines.filter((line) => !others.some((other) => other.join() === line.join()))
+  const lacking = (lines: readonly Line[], others: readonly Line[]): Line[] =>
+    lines.filter((line) => !others.some((other) => other.join() === line.join()))
   const [added, removed] = [lacking(after, before), lacking(before, after)]
   if (!parent || !(added.length || removed.length)) return [...comments(report), ''].join('\n')
   return [

@@ -37,11 +37,20 @@ export class Session {
   constructor(options: ResolverOptions, surroundings: Surroundings) {
     const ttl = { min: 0, max: 2 ** 31 }
     // RSASHA1 is validated so that a zone can roll away from it.
-    this.options = { ...options, acceptRsaSha1: true, maxDelegationServers: 256, answerTtl: ttl, delegationTtl: ttl }
+    this.options = {
+      ...options,
+      acceptRsaSha1: true,
+      maxDelegationServers: 256,
+      answerTtl: ttl,
+      delegationTtl: ttl,
+    }
     this.host = { ...surroundings, stores: NO_STORES, waitUntil: () => {} }
     this.memory = createMemory(this.options)
     const now = this.host.clock.now()
-    this.connections = new Connections(this.host, new Budget(now, options.maxSubrequests, CHECK_SCALE))
+    this.connections = new Connections(
+      this.host,
+      new Budget(now, options.maxSubrequests, CHECK_SCALE),
+    )
     this.deadline = now + CHECK_MS
   }
 
@@ -53,7 +62,10 @@ export class Session {
   job(changes?: Partial<ResolverOptions>): Job {
     const { host, connections } = this
     const options = { ...this.options, ...changes }
-    const job = createJob(options, changes ? createMemory(options) : this.memory, host, { lookup, mechanisms })
+    const job = createJob(options, changes ? createMemory(options) : this.memory, host, {
+      lookup,
+      mechanisms,
+    })
     const storage = new Storage(host, new Budget(host.clock.now(), 0), connections, job.storeHealth)
     return { ...job, connections, storage }
   }
@@ -64,7 +76,10 @@ export class Session {
   }
 
   /** Like Promise.all, a few at a time. */
-  async each<T, Result>(items: readonly T[], work: (item: T) => Promise<Result>): Promise<Result[]> {
+  async each<T, Result>(
+    items: readonly T[],
+    work: (item: T) => Promise<Result>,
+  ): Promise<Result[]> {
     const results: Result[] = []
     const queue = items.entries()
     const drain = async (): Promise<void> => {

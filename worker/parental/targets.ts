@@ -20,7 +20,10 @@ export interface Target {
 
 export const labelOf = ({ names, address }: Target): string => address ?? names[0]
 
-async function lookUp(session: Session, name: Name): Promise<{ found: string[] } & Pick<Target, 'trouble'>> {
+async function lookUp(
+  session: Session,
+  name: Name,
+): Promise<{ found: string[] } & Pick<Target, 'trouble'>> {
   const found: string[] = []
   if (session.isOver) return { found, trouble: { status: 'not-asked', detail: 'time ran out' } }
   let trouble: Target['trouble']
@@ -30,18 +33,29 @@ async function lookUp(session: Session, name: Name): Promise<{ found: string[] }
       found.push(...(answer.find((set) => set.type === type)?.rdatas.map(addressToText) ?? []))
     } catch (error) {
       if (!(error instanceof ResolutionError)) throw error
-      trouble = { status: error instanceof BudgetError ? 'not-asked' : 'unresolved', detail: error.message }
+      trouble = {
+        status: error instanceof BudgetError ? 'not-asked' : 'unresolved',
+        detail: error.message,
+      }
     }
   }
   return { found, trouble }
 }
 
-async function targetsOfOne(session: Session, { name, addresses, port }: NameServer, useLookup: boolean): Promise<Target[]> {
+async function targetsOfOne(
+  session: Session,
+  { name, addresses, port }: NameServer,
+  useLookup: boolean,
+): Promise<Target[]> {
   const names = name ? [nameText(name)] : []
-  const { found, trouble } = name && useLookup ? await lookUp(session, name) : { found: [], trouble: undefined }
+  const { found, trouble } =
+    name && useLookup ? await lookUp(session, name) : { found: [], trouble: undefined }
   const targets = [...addresses, ...found].map((address): Target => ({ names, address, port }))
   if (!trouble && targets.length) return targets
-  return [...targets, { names, trouble: trouble ?? { status: 'unresolved', detail: 'it has no address' } }]
+  return [
+    ...targets,
+    { names, trouble: trouble ?? { status: 'unresolved', detail: 'it has no address' } },
+  ]
 }
 
 /** One for each address, however many names lead there. */
@@ -50,10 +64,18 @@ export async function targetsOf(
   servers: readonly NameServer[],
   useLookup: (server: NameServer) => boolean = () => true,
 ): Promise<Target[]> {
-  const tooMany = new NoChange('rejected', `there are more than ${MAX_TARGETS} servers or addresses`)
+  const tooMany = new NoChange(
+    'rejected',
+    `there are more than ${MAX_TARGETS} servers or addresses`,
+  )
   if (servers.length > MAX_TARGETS) throw tooMany
-  const all = await session.each(servers, (server) => targetsOfOne(session, server, useLookup(server)))
+  const all = await session.each(servers, (server) =>
+    targetsOfOne(session, server, useLookup(server)),
+  )
   const groups = Map.groupBy(all.flat(), (target) => `${labelOf(target)} ${target.port}`)
   if (groups.size > MAX_TARGETS) throw tooMany
-  return [...groups.values()].map((group) => ({ ...group[0], names: [...new Set(group.flatMap(({ names }) => names))] }))
+  return [...groups.values()].map((group) => ({
+    ...group[0],
+    names: [...new Set(group.flatMap(({ names }) => names))],
+  }))
 }

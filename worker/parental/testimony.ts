@@ -2,12 +2,12 @@
 import { addressToText, addressType } from '../dns/address.ts'
 import { getU32 } from '../dns/bytes.ts'
 import { Type } from '../dns/codes.ts'
+import { Name } from '../dns/name.ts'
 import { targetOf } from '../dns/rdata.ts'
 import { rdataToText } from '../dns/rdata-text.ts'
 import { readEach } from '../dns/reader.ts'
 import type { RRset } from '../dns/rrset.ts'
 import { readTypeBitmap } from '../dns/type-bitmap.ts'
-import { Name } from '../dns/name.ts'
 import { readKeys } from '../dnssec/records.ts'
 import type { NameServer } from '../resolver/delegation/cut.ts'
 import { Conversation, type Heard, hear, Trouble } from './conversation.ts'
@@ -57,14 +57,22 @@ async function askSoa(conversation: Conversation): Promise<{ soa: RRset; serial:
 }
 
 /** Shows that an address serves the zone under these DS records, if there are any. */
-export async function greet(session: Session, parent: Parent, target: Target): Promise<{ conversation: Conversation; dnskey?: RRset; soa: RRset; serial: number }> {
+export async function greet(
+  session: Session,
+  parent: Parent,
+  target: Target,
+): Promise<{ conversation: Conversation; dnskey?: RRset; soa: RRset; serial: number }> {
   const conversation = new Conversation(session, parent.child, target)
   const dnskey = await conversation.openWith(parent.secure ? parent.ds : [])
   return { conversation, dnskey, ...(await askSoa(conversation)) }
 }
 
 /** NS first, then glue for the names that result (RFC 7477 section 3.2). */
-async function askData(conversation: Conversation, parent: Parent, { types }: Csync): Promise<NsData> {
+async function askData(
+  conversation: Conversation,
+  parent: Parent,
+  { types }: Csync,
+): Promise<NsData> {
   const names = types.includes(Type.NS)
     ? ((await conversation.ask(Type.NS))?.rdatas.map(targetOf) ?? [])
     : parent.ns.map((name) => Name.parse(name))
@@ -85,7 +93,11 @@ async function askData(conversation: Conversation, parent: Parent, { types }: Cs
 }
 
 /** Between two equal SOA serials, so that the data is of one version of the zone (RFC 7477 section 3.1). */
-async function askCsync(conversation: Conversation, parent: Parent, serial: number): Promise<CsyncView> {
+async function askCsync(
+  conversation: Conversation,
+  parent: Parent,
+  serial: number,
+): Promise<CsyncView> {
   const set = await conversation.ask(Type.CSYNC)
   const [csync] = readEach(set?.rdatas.length === 1 ? set.rdatas : [], (reader) => ({
     serial: reader.u32(),
@@ -94,11 +106,16 @@ async function askCsync(conversation: Conversation, parent: Parent, serial: numb
   }))
   if (!csync) return { serial, set }
   const data = await askData(conversation, parent, csync)
-  if ((await askSoa(conversation)).serial !== serial) throw new Trouble('failed', 'its SOA serial changed while it was being asked')
+  if ((await askSoa(conversation)).serial !== serial)
+    throw new Trouble('failed', 'its SOA serial changed while it was being asked')
   return { serial, set, csync, data }
 }
 
-export async function takeTestimony(session: Session, parent: Parent, target: Target): Promise<Testimony> {
+export async function takeTestimony(
+  session: Session,
+  parent: Parent,
+  target: Target,
+): Promise<Testimony> {
   const greeting = await hear(() => greet(session, parent, target))
   if (greeting.status !== 'answered') return { target, ds: greeting, csync: greeting }
   const { conversation, dnskey, soa, serial } = greeting
@@ -114,7 +131,8 @@ export async function takeTestimony(session: Session, parent: Parent, target: Ta
   }
 }
 
-export const textsOf = (set: RRset | undefined): string[] => set?.rdatas.map((rdata) => rdataToText(set.type, rdata)).sort() ?? []
+export const textsOf = (set: RRset | undefined): string[] =>
+  set?.rdatas.map((rdata) => rdataToText(set.type, rdata)).sort() ?? []
 
 /** The report stays small enough to store, whatever the servers send. */
 const shown = (texts: readonly string[]): string[] =>
@@ -122,23 +140,39 @@ const shown = (texts: readonly string[]): string[] =>
 
 export function describeTestimony({ target, ds, csync, leftOut = false }: Testimony): ServerReport {
   const trouble = [ds, csync].find((heard) => heard.status !== 'answered')
-  const summary = { names: shown(target.names), address: target.address ?? null, status: 'answered' as const, ...trouble, leftOut }
+  const summary = {
+    names: shown(target.names),
+    address: target.address ?? null,
+    status: 'answered' as const,
+    ...trouble,
+    leftOut,
+  }
   if (trouble === ds && trouble === csync) return summary
   const glue = csync.status === 'answered' ? Object.entries(csync.data?.glue ?? {}) : []
   return {
     ...summary,
     serial: csync.status === 'answered' ? csync.serial : undefined,
-    ds: ds.status !== 'answered' ? ds : {
-      status: ds.status,
-      dnskeyTags: readKeys(ds.dnskey?.rdatas.slice(0, 32) ?? []).map(({ tag }) => tag),
-      cds: shown(textsOf(ds.cds)),
-      cdnskey: shown(textsOf(ds.cdnskey)),
-    },
-    csync: csync.status !== 'answered' ? csync : {
-      status: csync.status,
-      records: shown(textsOf(csync.set)),
-      ns: csync.data?.ns.slice(0, 16),
-      glue: csync.data && Object.fromEntries(glue.slice(0, 16).map(([name, addresses]) => [name, shown(addresses)])),
-    },
+    ds:
+      ds.status !== 'answered'
+        ? ds
+        : {
+            status: ds.status,
+            dnskeyTags: readKeys(ds.dnskey?.rdatas.slice(0, 32) ?? []).map(({ tag }) => tag),
+            cds: shown(textsOf(ds.cds)),
+            cdnskey: shown(textsOf(ds.cdnskey)),
+          },
+    csync:
+      csync.status !== 'answered'
+        ? csync
+        : {
+            status: csync.status,
+            records: shown(textsOf(csync.set)),
+            ns: csync.data?.ns.slice(0, 16),
+            glue:
+              csync.data &&
+              Object.fromEntries(
+                glue.slice(0, 16).map(([name, addresses]) => [name, shown(addresses)]),
+              ),
+          },
   }
 }

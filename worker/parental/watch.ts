@@ -12,7 +12,10 @@ export const watchSettings = z.strictObject({
   webhookUrl: z
     .url({ protocol: /^https?$/ })
     .max(2000)
-    .refine((text) => !URL.parse(text)?.username && !URL.parse(text)?.password, 'a URL may not hold a user or password')
+    .refine(
+      (text) => !URL.parse(text)?.username && !URL.parse(text)?.password,
+      'a URL may not hold a user or password',
+    )
     .nullable()
     .default(null),
 })
@@ -32,7 +35,10 @@ export interface Watch extends WatchSettings {
 export function afterScheduledCheck(watch: Watch, report: Report, now: number): Watch {
   const verdicts = verdictsOf(report)
   const isIncomplete = verdicts.includes('incomplete')
-  const retryIn = isIncomplete || verdicts.includes('inconsistent') ? watch.retryMinutes.at(watch.retries) : undefined
+  const retryIn =
+    isIncomplete || verdicts.includes('inconsistent')
+      ? watch.retryMinutes.at(watch.retries)
+      : undefined
   const silences = report.servers.flatMap(({ address, names, status }) => {
     const label = address ?? names[0]
     const before = watch.silences[label] ?? 0
@@ -54,6 +60,19 @@ export function newsIn(report: Report, { announced }: Watch): string | undefined
   const verdicts = verdictsOf(report)
   const isQuiet = verdicts.every((verdict) => verdict === 'unchanged' || verdict === 'incomplete')
   if (isQuiet && (verdicts.includes('incomplete') || !announced)) return undefined
-  const digest = digestOf(isQuiet ? 'unchanged' : [verdicts, parent?.ds, parent?.ns, parent?.glue, ds.records, csync.ns, csync.glue, csync.proposal])
+  const digest = digestOf(
+    isQuiet
+      ? 'unchanged'
+      : [
+          verdicts,
+          parent?.ds,
+          parent?.ns,
+          parent?.glue,
+          ds.records,
+          csync.ns,
+          csync.glue,
+          csync.proposal,
+        ],
+  )
   return digest === announced ? undefined : digest
 }

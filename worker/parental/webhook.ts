@@ -25,17 +25,30 @@ export interface Courier {
 export const newSecret = (): string => SECRET_PREFIX + toBase64(randomBytes(32))
 
 export function newDelivery(report: Report, now: number): Delivery {
-  const event = { type: 'parental.report', timestamp: report.checkedAt, data: { ...report, nsupdate: toNsupdate(report) } }
+  const event = {
+    type: 'parental.report',
+    timestamp: report.checkedAt,
+    data: { ...report, nsupdate: toNsupdate(report) },
+  }
   return { id: `msg_${randomUUID()}`, body: JSON.stringify(event), attempts: 0, dueAt: now }
 }
 
 export function postponed(delivery: Delivery, now: number): Delivery {
   const { attempts } = delivery
-  return { ...delivery, attempts: attempts + 1, dueAt: now + Math.min(RETRY_MS.first * 2 ** attempts, RETRY_MS.most) }
+  return {
+    ...delivery,
+    attempts: attempts + 1,
+    dueAt: now + Math.min(RETRY_MS.first * 2 ** attempts, RETRY_MS.most),
+  }
 }
 
 /** Returns why it was not accepted, if it was not. */
-export async function deliver(courier: Courier, url: string, secret: string, { id, body }: Delivery): Promise<string | undefined> {
+export async function deliver(
+  courier: Courier,
+  url: string,
+  secret: string,
+  { id, body }: Delivery,
+): Promise<string | undefined> {
   const timestamp = String(Math.floor(courier.clock.now() / 1000))
   const key = fromBase64(secret.slice(SECRET_PREFIX.length))
   const headers = {
@@ -47,7 +60,13 @@ export async function deliver(courier: Courier, url: string, secret: string, { i
   const stop = new AbortController()
   const cancel = courier.clock.after(REPLY_MS, () => stop.abort())
   try {
-    const response = await courier.fetch(url, { method: 'POST', headers, body, redirect: 'manual', signal: stop.signal })
+    const response = await courier.fetch(url, {
+      method: 'POST',
+      headers,
+      body,
+      redirect: 'manual',
+      signal: stop.signal,
+    })
     response.body?.cancel().catch(() => {})
     return response.ok ? undefined : `HTTP ${response.status}`
   } catch {

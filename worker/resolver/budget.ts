@@ -27,7 +27,12 @@ export class Budget {
   /** `scale` is for work that is not one query. */
   constructor(now: number, subrequests: number, scale = 1) {
     this.deadline = now + QUERY_TIME_MS
-    this.allowance = { ...ALLOWANCE, 'upstream queries': ALLOWANCE['upstream queries'] * scale, 'bytes received': ALLOWANCE['bytes received'] * scale, subrequests }
+    this.allowance = {
+      ...ALLOWANCE,
+      'upstream queries': ALLOWANCE['upstream queries'] * scale,
+      'bytes received': ALLOWANCE['bytes received'] * scale,
+      subrequests,
+    }
   }
 
   /** A lookup that begins with less time than this cannot show that its question fails. */

@@ -1,12 +1,13 @@
 // Each operation is described once. Its routing, its validation and its OpenAPI entry all come from that.
-import { parsedBy } from '../../resolver/cache/stored-values.ts'
-import { parseNameParameter } from '../json-form.ts'
+
 import type { Context } from 'hono'
 import * as z from 'zod'
 import type { Tenant } from '../../../durable/tenant.ts'
 import type { Env, Remote } from '../../platform/runtime.ts'
+import { parsedBy } from '../../resolver/cache/stored-values.ts'
 import type { Host } from '../../resolver/host.ts'
 import type { TenantRecord } from '../../tenants/record.ts'
+import { parseNameParameter } from '../json-form.ts'
 import type { AppEnv, Service } from '../service.ts'
 
 export interface Call<Params = unknown, Query = unknown, Body = unknown> {
@@ -76,4 +77,6 @@ export const limitParameter = (usual: number, most: number): z.ZodType<number> =
 export const toTime = (ms: number): string => new Date(ms).toISOString()
 
 /** In lower case, with its final dot. */
-export const domainParameter: z.ZodType<string, string> = parsedBy((text) => parseNameParameter(text).lowerCase().toString())
+export const domainParameter: z.ZodType<string, string> = parsedBy((text) =>
+  parseNameParameter(text).lowerCase().toString(),
+)

@@ -1,5 +1,5 @@
 // Mounts the operations: who may call each, what it is given, and how its reply is sent.
-import { parentalOperations } from './parental.ts'
+
 import { type Context, Hono } from 'hono'
 import type { Host } from '../../resolver/host.ts'
 import type { TenantRecord } from '../../tenants/record.ts'
@@ -16,6 +16,7 @@ import { listOperations } from './lists.ts'
 import { logOperations } from './log.ts'
 import { openApiDocument } from './openapi.ts'
 import type { Call, Operation } from './operation.ts'
+import { parentalOperations } from './parental.ts'
 import { tenantOperations } from './tenants.ts'
 
 const MAX_JSON_BYTES = 1 << 20
