@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { generateKey } from '../../demo/keys.ts'
 import { answerFrom } from '../../demo/zone.ts'
+import { side } from '../support/delegations.ts'
 import { makeQuery, records } from '../support/messages.ts'
 import { editing, signed, stripping } from '../support/tamper.ts'
 import {
@@ -28,10 +29,6 @@ function world(deleg = `@ DELEG server-ipv4=${A}`, { settings, legacy = LEGACY, 
   w.child = w.zone('example.org', A, '* TXT new', { delegation: `${legacy}\n${deleg}`, ...more })
   w.zone('example.org', B, '* TXT old', { delegation: '' })
   return w
-}
-const side = async (w, name = 'www.example.org') => {
-  const { data, rcode } = await w.check(name, 'TXT')
-  return data[0]?.slice(1, -1) ?? rcode
 }
 /** An attacker on the path, or an old server, that clears DE on its way in. */
 const clearingDe = (w, address) => ({

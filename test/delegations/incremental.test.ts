@@ -1,32 +1,16 @@
 import { describe, expect, test } from 'vitest'
 import { dsText } from '../../demo/hierarchy.ts'
 import { Name } from '../../worker/dns/name.ts'
+import { isUnderLabel, SERVICE, side, twoSides } from '../support/delegations.ts'
 import { records } from '../support/messages.ts'
 import { editing, stripping } from '../support/tamper.ts'
 import { A, B, C, NET, ORG, RELAY, replying, signing, World } from '../support/world.ts'
 
-const SERVICE = `SVCB 1 ns.example.org. ipv4hint=${A}`
 const range = (count) => Array.from({ length: count }, (_, i) => i)
-const isUnderLabel = ({ questions }) => /(^|\.)_deleg\./.test(questions[0].name.toString())
 const labelQueries = (w, server = ORG) =>
   w.askedOfLabel.filter(({ address }) => address === server).map(({ question }) => question)
 const dialledBelow = (w) => w.network.dialled.filter((address) => !address.startsWith('11.'))
 
-/** The child is at A by SVCB and at B by NS, and each says which it is. */
-function world(
-  inOrg,
-  { settings, child = 'example.org', legacy = `@ NS old\nold A ${B}`, ...more } = {},
-) {
-  const w = new World(settings)
-  w.org.change({ records: inOrg })
-  w.zone(child, A, '* TXT new', { delegation: legacy, ...more })
-  w.zone(child, B, '* TXT old', { delegation: '' })
-  return w
-}
-const side = async (w, name = 'www.example.org') => {
-  const { data, rcode } = await w.check(name, 'TXT')
-  return data[0]?.slice(1, -1) ?? rcode
-}
 const mishandling = (change) => ({ tap: (reply) => (isUnderLabel(reply) ? change(reply) : reply) })
 const withRcode = (rcode) => (reply) => ({ ...reply, rcode, answer: [], authority: [] })
 
@@ -34,7 +18,7 @@ describe.each([
   ['unsigned', (w) => w],
   ['signed', (w) => w.signTop()],
 ])('in a parent that is %s', (kind, prepare) => {
-  const make = (...args) => prepare(world(...args))
+  const make = (...args) => prepare(twoSides(...args))
 
   test.each([
     ['ServiceMode', `example._deleg ${SERVICE}`, 'new'],
@@ -102,6 +86,37 @@ describe.each([
       await side(w, 'mail.example.org'),
       await side(w, 'www.none.org'),
     ]).toEqual(['new', 'new', 'NXDOMAIN'])
+  })
+
+  test.each(['www.example.org', 'example.org'])(
+    'SVCB without NS outranks a wildcard of the parent, for %s',
+    async (name) => {
+      const w = make(`example._deleg ${SERVICE}\n* TXT parent`, { legacy: '' })
+      expect(await side(w, name)).toBe(name === 'example.org' ? 'NOERROR' : 'new')
+    },
+  )
+
+  test('SVCB without NS is kept like any cut, whatever is asked of the parent', async () => {
+    const w = make(`example._deleg ${SERVICE}`, { legacy: '' })
+    await side(w)
+    await w.ask('example.org', 'DS')
+    w.clearLogs()
+    expect([await side(w, 'mail.example.org'), w.askedOf(ORG)]).toEqual(['new', []])
+  })
+
+  test("SVCB is followed when the parent's server has the child too", async () => {
+    const w = make(`example._deleg ${SERVICE}`)
+    w.zone('example.org', ORG, '* TXT shared', { delegation: '' })
+    expect(await side(w)).toBe('new')
+  })
+
+  test('one lost reply loses no delegation', async () => {
+    const w = make(`example._deleg ${SERVICE}`)
+    let lost = 0
+    w.servers[ORG] = mishandling((reply) =>
+      reply.questions[0].type === 64 && !lost++ ? undefined : reply,
+    )
+    expect(await side(w)).toBe('new')
   })
 
   test('neither NS nor a relay is used when every server fails', async () => {
@@ -191,13 +206,13 @@ describe.each([
 
 describe('servers that drop queries under the label', () => {
   test('do not delay an answer at all', async () => {
-    const w = world('')
+    const w = twoSides('')
     w.servers[B] = mishandling(() => undefined)
     expect((await w.ask('www.example.org', 'TXT')).ms).toBeLessThan(150)
   })
 
   test('delay one referral of an unsigned zone, briefly', async () => {
-    const w = world('')
+    const w = twoSides('')
     w.zone('other.org', C, 'www TXT other')
     w.servers[ORG] = mishandling(() => undefined)
     expect((await w.ask('www.example.org', 'TXT')).ms).toBeLessThan(600)
@@ -206,7 +221,7 @@ describe('servers that drop queries under the label', () => {
 })
 
 describe('no downgrade in a signed zone', () => {
-  const make = (settings) => world(`example._deleg ${SERVICE}`, { settings }).signTop()
+  const make = (settings) => twoSides(`example._deleg ${SERVICE}`, { settings }).signTop()
   const forged = records(`a. 1 SVCB 1 a. ipv4hint=${B}`)[0].rdata
 
   test.each([
@@ -263,7 +278,7 @@ describe('no downgrade in a signed zone', () => {
   })
 
   test("an operator's bogus zone fails the delegation", async () => {
-    const w = world('example._deleg CNAME _dns.net.').signTop()
+    const w = twoSides('example._deleg CNAME _dns.net.').signTop()
     w.net.change({ records: `_dns ${SERVICE}` })
     w.servers[NET] = stripping('RRSIG SVCB')
     expect(await side(w)).toBe('SERVFAIL')
@@ -271,7 +286,7 @@ describe('no downgrade in a signed zone', () => {
 
   test('a DS without NS makes the child secure', async () => {
     const keys = signing()
-    const w = world(`example._deleg ${SERVICE}`, {
+    const w = twoSides(`example._deleg ${SERVICE}`, {
       legacy: '',
       signing: keys,
       ds: dsText('example.org', keys.keys[0]),
@@ -280,7 +295,7 @@ describe('no downgrade in a signed zone', () => {
   })
 
   test('compact denial of the label is absence', async () => {
-    const w = world('').signTop()
+    const w = twoSides('').signTop()
     w.org.change({ signing: signing({ compact: true }) })
     w.zone('other.org', C)
     await side(w)
@@ -290,20 +305,41 @@ describe('no downgrade in a signed zone', () => {
   })
 })
 
+test.each(['* CNAME lb.app.host.org.', `* ${SERVICE}`])(
+  '%s, signed on the fly, delegates nothing',
+  async (wildcard) => {
+    const w = twoSides('', { child: 'app.host.org' }).signTop()
+    w.zone('host.org', C, wildcard, { signing: signing({ compact: true }) })
+    expect(await side(w, 'www.app.host.org')).toBe('old')
+  },
+)
+
+test('NS stands in only briefly for an alias that cannot be followed', async () => {
+  const w = twoSides('example._deleg CNAME _dns.net.')
+  w.net.change({ records: `_dns ${SERVICE}` })
+  w.servers[NET] = { connect: 'refuse' }
+  expect(await side(w)).toBe('old')
+  w.servers[NET] = undefined
+  await w.advance(31)
+  expect(await side(w, 'mail.example.org')).toBe('new')
+})
+
 test('DELEG outranks _deleg', async () => {
-  const w = world(`example._deleg SVCB 1 x ipv4hint=${B}`, { legacy: `@ DELEG server-ipv4=${A}` })
+  const w = twoSides(`example._deleg SVCB 1 x ipv4hint=${B}`, {
+    legacy: `@ DELEG server-ipv4=${A}`,
+  })
   expect(await side(w)).toBe('new')
 })
 
 test('hints are for their cut alone', async () => {
-  const w = world(`example._deleg SVCB 1 ns.net. ipv4hint=${A}`)
+  const w = twoSides(`example._deleg SVCB 1 ns.net. ipv4hint=${A}`)
   w.net.change({ records: `ns A ${C}` })
   expect(await side(w)).toBe('new')
   expect((await w.ask('ns.net')).data).toEqual([C])
 })
 
 test('priorities are tried in order', async () => {
-  const w = world(`example._deleg SVCB 2 b ipv4hint=${B}\nexample._deleg SVCB 1 ns.net.`)
+  const w = twoSides(`example._deleg SVCB 2 b ipv4hint=${B}\nexample._deleg SVCB 1 ns.net.`)
   w.net.change({ records: `ns A ${A}` })
   for (const i of range(5)) expect(await side(w, `${i}.example.org`)).toBe('new')
   w.servers[A] = { connect: 'refuse' }
@@ -324,16 +360,17 @@ describe('transports', () => {
     ['alpn=doq,h3 dohpath=/q{?dns}', [A]],
     ['alpn=doq port=8853', []],
     ['alpn=doq mandatory=alpn', []],
+    ['alpn=doq no-default-alpn', []],
     ['port=587', []],
   ])('%s dials %j and nothing else', async (params, expected) => {
-    const w = world(`example._deleg SVCB 1 ns.net. ipv4hint=${A} ${params}`)
+    const w = twoSides(`example._deleg SVCB 1 ns.net. ipv4hint=${A} ${params}`)
     w.servers[A] = { connect: 'refuse' }
     expect(await side(w)).toBe('SERVFAIL')
     expect([...new Set(dialledBelow(w))].sort()).toEqual(expected)
   })
 
   test('self-hosted, DoT goes to the hint and checks the target name', async () => {
-    const w = world(`example._deleg ${SERVICE} alpn=dot`, { settings: { SELF_HOSTED: 'true' } })
+    const w = twoSides(`example._deleg ${SERVICE} alpn=dot`, { settings: { SELF_HOSTED: 'true' } })
     w.zone('example.org', `tls://${A}:853`, '* TXT private', { delegation: '', apex: '@ NS ns' })
     expect(await side(w)).toBe('private')
     expect(w.network.tlsPeers).toEqual(['ns.example.org'])
@@ -342,7 +379,7 @@ describe('transports', () => {
   test('a server that offers only QUIC comes after all others', async () => {
     expect(
       await side(
-        world(
+        twoSides(
           `example._deleg SVCB 1 b ipv4hint=${B} alpn=doq\nexample._deleg SVCB 9 a ipv4hint=${A}`,
         ),
       ),

@@ -15,11 +15,13 @@ import type { Link } from './validation/link.ts'
 export interface Examiner<T> {
   /** Throws Bogus to have another server asked. */
   examine(statement: Statement, path: Path): Promise<T>
+  /** Where the chain of trust to an examined statement ends, if it is insecure. */
+  insecureFrom?(value: T): Name | undefined
   /** Whether NXDOMAIN for an ancestor of the name settles the question. */
   settle?(denial: Statement, path: Path): Promise<T | undefined>
 }
 
-/** A referral, or NXDOMAIN, on the way to `holder`. */
+/** A reply on the way to `holder`. */
 export interface Evidence {
   readonly reading: Reading
   readonly holder: Name
@@ -39,8 +41,15 @@ export interface Choice {
 export interface Mechanisms {
   /** What else to ask a zone, on the connection of `probe`. */
   riders(job: Job, path: Path, holder: Name, probe: Question): Rider[]
-  /** Throws Bogus to have another server asked. Undefined only for NXDOMAIN that stands. */
+  /** Throws Bogus to have another server asked. Undefined only for a statement that stands. */
   choose(job: Job, path: Path, evidence: Evidence): Promise<Choice | undefined>
+  /** The same, for a reply that is insecure from `zone` down. */
+  chooseHidden(
+    job: Job,
+    path: Path,
+    zone: Name,
+    evidence: Omit<Evidence, 'reading'>,
+  ): Promise<Choice | undefined>
 }
 
 export interface Finding<T> {
@@ -129,7 +138,9 @@ class Descent<T> {
 
     // A resolver answers for the zones below too, so its reply says nothing of cuts.
     const isDenied = statement.kind === 'no-name'
-    if (isDirect) job.cuts.learnNoCut(cut, isDenied ? asked.name : holderOf(asked), job.storage)
+    // Nor does NXDOMAIN for a DS, where SVCB without NS may make the cut.
+    const deniesCut = isDenied && job.cuts.label(cut.zone)?.state !== 'present'
+    if (isDirect) job.cuts.learnNoCut(cut, deniesCut ? asked.name : holderOf(asked), job.storage)
     if (finding) return finding
     const value = isDenied ? await this.examiner.settle?.(statement, path) : undefined
     if (value) return { value, path }
@@ -146,24 +157,19 @@ class Descent<T> {
   ): Promise<Judged<T>> {
     const { job, question } = this
     const isDirect = lastCut(path).kind !== 'forward' && server !== RELAY
-    if (reading.kind === 'referral' || (reading.kind === 'no-name' && isDirect && !this.isErrand)) {
-      const choice = await job.mechanisms.choose(job, path, {
-        reading,
-        holder: holderOf(question),
-        server,
-      })
+    const evidence = { reading, holder: holderOf(question), server }
+    if (reading.kind === 'referral' || (isDirect && !this.isErrand)) {
+      const choice = await job.mechanisms.choose(job, path, evidence)
       if (choice) return { choice }
     }
     const statement = reading as Statement
     // A server of both grandparent and child skips the parent. A label at a time finds it.
     if (asked !== question || (!this.minimiser && isFromBelowCut(statement, question)))
       return { statement, asked, isDirect }
-    return {
-      statement,
-      asked,
-      isDirect,
-      finding: { value: await this.examiner.examine(statement, path), path },
-    }
+    const value = await this.examiner.examine(statement, path)
+    const insecure = this.examiner.insecureFrom?.(value)
+    const choice = insecure && (await job.mechanisms.chooseHidden(job, path, insecure, evidence))
+    return choice ? { choice } : { statement, asked, isDirect, finding: { value, path } }
   }
 
   private startMinimising(): void {

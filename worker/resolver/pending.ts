@@ -88,8 +88,10 @@ export class Pending {
     if (result && result.kind !== 'unreachable' && result.kind !== 'dropped') {
       const lame = result.kind === 'read' ? result.doubtful : result.kind === 'unusable'
       servers.answered(server.key, this.zone, waited, lame, now)
-      if (tries && this.attempt.edns === 'plain' && !lame)
-        servers.shunsDe(server.key, this.zone, now)
+      const { edns } = this.attempt
+      const isGood = result.kind === 'read' && !lame
+      if (isGood && (edns === 'de' || (tries && edns)))
+        servers.noteDe(server.key, this.zone, edns === 'de' ? 'takes' : 'shuns', now)
       return
     }
     if (!result && waited >= LATE_MS.least) servers.overtaken(server.key, waited, now)

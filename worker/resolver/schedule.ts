@@ -1,5 +1,7 @@
 import type { Question } from '../dns/message.ts'
 import type { Name } from '../dns/name.ts'
+import { hasAdt } from '../dnssec/delegation-types.ts'
+import { readKeys } from '../dnssec/records.ts'
 import type { Attempt, Result } from './attempt.ts'
 import { delegationsOf, lastCut, type Path } from './delegation/cut.ts'
 import type { Job } from './job.ts'
@@ -89,12 +91,10 @@ export class Schedule {
       const server = this.slist.next()
       if (server) {
         const { probe: question, recurse } = this
-        const { shunsDe } = this.job.servers.get(server.key, this.zone, now)
+        const { de } = this.job.servers.get(server.key, this.zone, now)
+        const isWary = de === 'shuns' || now >= this.firstSentAt + MINIMISED_SILENCE_MS
         const withDe =
-          this.job.options.deleg.enabled &&
-          !recurse &&
-          !shunsDe &&
-          now < this.firstSentAt + MINIMISED_SILENCE_MS
+          this.job.options.deleg.enabled && !recurse && (!isWary || this.keepsDe(server))
         return this.direct(
           { server, question, tries: 0, edns: withDe ? 'de' : 'plain', recurse },
           now,
@@ -170,8 +170,24 @@ export class Schedule {
   /** The last try is with the whole question and no unusual flag, in case the server drops either. */
   private insist(attempt: Attempt): Attempt {
     return attempt.tries === MAX_TRIES - 2
-      ? { ...attempt, question: this.question, edns: attempt.edns && 'plain' }
+      ? {
+          ...attempt,
+          question: this.question,
+          edns: this.keepsDe(attempt.server) ? attempt.edns : attempt.edns && 'plain',
+        }
       : attempt
+  }
+
+  /** Silence is not the flag's doing at a server that has taken it, and under ADT no referral is good without it. */
+  private keepsDe({ key }: Server): boolean {
+    const { cuts, servers, host, options } = this.job
+    const now = host.clock.now()
+    const link = cuts.link(this.zone, now)
+    const keys = readKeys((link?.kind === 'signed' && link.keys?.rdatas) || [])
+    return (
+      servers.get(key, this.zone, now).de === 'takes' ||
+      hasAdt({ zone: this.zone, keys }, options.deleg.adt)
+    )
   }
 
   private plan(previous: Attempt, dueAt: number): void {

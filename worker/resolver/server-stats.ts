@@ -16,14 +16,14 @@ export interface Standing {
   /** It is sent nothing before this time (RFC 9520 section 3.2). */
   readonly heldUntil: number
   readonly lame: boolean
-  /** It has answered only once the DE flag was left off. */
-  readonly shunsDe?: boolean
+  /** It has answered with the DE flag set, or only once it was left off. */
+  readonly de?: 'takes' | 'shuns'
 }
 
 interface History extends Standing {
   readonly answeredAt: number
   readonly failedAt: number
-  readonly shunsDeUntil: number
+  readonly deUntil: number
   readonly updatedAt: number
 }
 
@@ -33,7 +33,7 @@ const STRANGER: History = {
   lame: false,
   answeredAt: -Infinity,
   failedAt: -Infinity,
-  shunsDeUntil: 0,
+  deUntil: 0,
   updatedAt: 0,
 }
 
@@ -51,7 +51,7 @@ export class ServerStats {
       failures: anywhere.failures + here.failures,
       heldUntil: Math.max(anywhere.heldUntil, here.heldUntil),
       lame: here.lame,
-      shunsDe: now < here.shunsDeUntil,
+      de: now < here.deUntil ? here.de : undefined,
     }
   }
 
@@ -59,18 +59,16 @@ export class ServerStats {
     const { rtt = ms, failures } = this.get(server, zone, now)
     const alive = { ...STRANGER, answeredAt: now, updatedAt: now }
     this.histories.set(server, { ...alive, rtt: failures ? ms : rtt + (ms - rtt) / 4 })
-    this.histories.set(zone.key + server, {
-      ...alive,
-      lame,
-      shunsDeUntil: this.history(zone.key + server, now).shunsDeUntil,
-    })
+    const { de, deUntil } = this.history(zone.key + server, now)
+    this.histories.set(zone.key + server, { ...alive, lame, de, deUntil })
   }
 
-  shunsDe(server: string, zone: Name, now: number): void {
+  noteDe(server: string, zone: Name, de: Standing['de'], now: number): void {
     const key = zone.key + server
     this.histories.set(key, {
       ...this.history(key, now),
-      shunsDeUntil: now + FORGET_MS,
+      de,
+      deUntil: now + FORGET_MS,
       updatedAt: now,
     })
   }
@@ -81,7 +79,7 @@ export class ServerStats {
     this.histories.set(key, {
       ...this.history(key, now),
       lame: true,
-      shunsDeUntil: 0,
+      deUntil: 0,
       updatedAt: now,
     })
   }

@@ -88,12 +88,8 @@ export class DelegLabel {
 
   /** Undefined if an unsigned zone fails to say, which is then remembered. */
   async ask(point: Question): Promise<Said | undefined> {
-    const wasOffered = this.job.offered.has(questionKey(point))
     try {
-      const said =
-        (await this.offered(point)) ??
-        (wasOffered && !this.trust.secure ? undefined : await this.fetch(point))
-      if (said) return said
+      return (await this.offered(point)) ?? (await this.fetch(point))
     } catch (error) {
       if (this.trust.secure || error instanceof BudgetError || !(error instanceof ResolutionError))
         throw error
@@ -148,8 +144,8 @@ export class DelegLabel {
     // NODATA by way of a wildcard or an opt-out span, or in place of NXDOMAIN (RFC 9824).
     const isDenied =
       !answer.length && proof !== undefined && (!proof.types || proof.types.includes(Type.NXNAME))
-    // A CNAME at the label itself has no meaning, and is what a wildcard looks like without signatures.
-    const isWildcard = !this.trust.secure && answer[0]?.type === Type.CNAME
+    // A CNAME at the label itself has no meaning, and is what a wildcard looks like unless signatures show it.
+    const isWildcard = answer[0]?.type === Type.CNAME
     const state = rcode === Rcode.NXDOMAIN || isDenied || isWildcard ? 'absent' : 'present'
     return this.set(state, ttls.length ? Math.min(...ttls) : FAILED_TEST_TTL)
   }

@@ -7,21 +7,22 @@ import { isDenial, type RRset } from '../../dns/rrset.ts'
 import { Bogus } from '../../dnssec/context.ts'
 import type { Sections } from '../../dnssec/statement.ts'
 import { questionKey } from '../cache/answer-cache.ts'
-import { type Referral, substituteDname } from '../classify.ts'
+import { type Reading, type Referral, substituteDname } from '../classify.ts'
 import { BudgetError, ResolutionError } from '../failure.ts'
 import type { Job } from '../job.ts'
 import type { Rider } from '../pending.ts'
 import { LATE, within } from '../timing.ts'
-import { type Trust, trustAt } from '../validation/trust.ts'
-import { lastCut, type Path, type Servers } from './cut.ts'
+import { freshLink, type Trust, trustAt } from '../validation/trust.ts'
+import type { Found } from './choice.ts'
+import { lastCut, type Path } from './cut.ts'
 import { DelegLabel, delegationPoint, presenceTest } from './deleg-label.ts'
 import { lookUpFor } from './indirection.ts'
 import { type PointResult, serversOfPoint } from './svcb.ts'
 
 /** Delegation points that are asked for on the way to one cut. */
 const MAX_POINTS = 6
-/** How long NXDOMAIN waits for a presence test that left with its question. */
-const DENIAL_WAIT_MS = 100
+/** How long an answer waits for a question under the label that left with its own. */
+const RIDER_WAIT_MS = 100
 
 /** `holder` is the name being resolved, and `probe` as much of it as this zone is shown. */
 export function labelRiders(job: Job, path: Path, holder: Name, probe: Name): Rider[] {
@@ -40,9 +41,11 @@ export function labelRiders(job: Job, path: Path, holder: Name, probe: Name): Ri
   if (!state && !job.offered.has(questionKey(test))) {
     // An answer does not wait for the test, whose reply is then read after the response has gone.
     const offered = (): unknown =>
-      job.afterwards.push(async () =>
-        new DelegLabel(job, path, cut.zone, await trustAt(job, cut.zone, path)).learn(),
-      )
+      job.afterwards.push(async () => {
+        const trust = await trustAt(job, cut.zone, path)
+        if (!trust.secure || trust.zone.equals(cut.zone))
+          await new DelegLabel(job, path, cut.zone, trust).learn()
+      })
     riders.push({ question: test, forAuthorities: true, offered })
   }
   // Most zones are asked for their own hosts, and a wildcard makes many seem to have the label.
@@ -59,34 +62,46 @@ export function labelRiders(job: Job, path: Path, holder: Name, probe: Name): Ri
   return riders
 }
 
-/** Whether a name that the zone denies may yet be delegated, by SVCB without NS. */
-export async function mayDelegateDenied(job: Job, apex: Name): Promise<boolean> {
+/** Whether a name that the zone has spoken for may yet be delegated. It goes by riders, and asks nothing. */
+export async function mayDelegateWithoutNs(
+  job: Job,
+  apex: Name,
+  holder: Name,
+  { kind }: Reading,
+): Promise<boolean> {
   const test = presenceTest(apex)
-  const offered = test && job.offered.get(questionKey(test))
-  if (!offered) return job.cuts.label(apex)?.state === 'present'
-  const reading = await within(job.host.clock, DENIAL_WAIT_MS, offered)
-  return (
-    reading !== LATE &&
-    reading !== undefined &&
-    reading.kind !== 'no-name' &&
-    reading.kind !== 'referral'
+  if (!job.options.incrementalDeleg || !test) return false
+  const replyTo = async (question?: Question): Promise<Reading | undefined> => {
+    const offered = question && job.offered.get(questionKey(question))
+    const reading = offered && (await within(job.host.clock, RIDER_WAIT_MS, offered))
+    return reading === LATE ? undefined : reading
+  }
+  if (kind === 'no-name') {
+    const reading = await replyTo(test)
+    return reading
+      ? reading.kind !== 'no-name' && reading.kind !== 'referral'
+      : job.cuts.label(apex)?.state === 'present'
+  }
+  const points = [...holder.descentFrom(apex)].map((name) => delegationPoint(apex, name))
+  const reading = await replyTo(
+    points.findLast((point) => point && job.offered.has(questionKey(point))),
   )
+  return reading?.kind === 'data' || reading?.kind === 'alias'
 }
 
-export interface Incremental extends Servers {
-  readonly zone: Name
-}
-
-/** The SVCB delegation at or above `deepest`, if there is one. */
+/**
+ * The SVCB delegation at or above `deepest`, if there is one. `trust` must be that of the zone whose
+ * label it is. Only an unsigned zone's can have `failed`.
+ */
 export async function findIncremental(
   job: Job,
   path: Path,
   trust: Trust,
   deepest: Name,
   referral?: Referral,
-): Promise<Incremental | undefined> {
-  const apex =
-    trust.secure && trust.zone.isBelow(lastCut(path).zone) ? trust.zone : lastCut(path).zone
+): Promise<Found | 'failed' | undefined> {
+  if (!job.options.incrementalDeleg) return undefined
+  const apex = trust.secure ? trust.zone : lastCut(path).zone
   const label = new DelegLabel(job, path, apex, trust)
   const carried = referral && carriedIn(referral, label)
   const names = carried?.answer.length ? [deepest] : [...deepest.descentFrom(apex)]
@@ -98,9 +113,13 @@ export async function findIncremental(
   )) {
     const point = delegationPoint(apex, zone)
     const said = point && ((zone === deepest && carried) || (await label.ask(point)))
-    if (!said) return undefined
+    if (!said) return point && 'failed'
     const result = await follow(job, trust, apex, zone, said)
-    if (result !== 'empty') return typeof result === 'string' ? undefined : { zone, ...result }
+    if (result === 'empty') continue
+    if (typeof result === 'string') return result === 'failed' ? result : undefined
+    const proof = referral?.zone.equals(zone) ? referral.proof : []
+    const link = trust.secure ? await freshLink(job, zone, proof, trust, path) : undefined
+    return { mechanism: 'svcb', zone, proof, link, ...result }
   }
   return undefined
 }
@@ -142,13 +161,9 @@ async function follow(
   apex: Name,
   zone: Name,
   said: Sections,
-): Promise<PointResult> {
+): Promise<PointResult | 'failed'> {
   try {
-    if (
-      !trust.secure &&
-      said.answer.length &&
-      (await isFromWildcard(job, apex, zone, said.answer[0]))
-    )
+    if (said.answer.length && (await isFromWildcard(job, apex, zone, said.answer[0])))
       return 'absent'
     const result = await serversOfPoint(job, zone, said)
     if (result === 'absent' && said.answer.length === 1)
@@ -157,11 +172,12 @@ async function follow(
   } catch (error) {
     if (trust.secure || error instanceof BudgetError || !(error instanceof ResolutionError))
       throw error
-    return 'absent'
+    job.host.report('failed alias', 'a delegation under _deleg cannot be followed, so NS is used')
+    return 'failed'
   }
 }
 
-/** Without signatures, `*.zone SVCB` can only be told from a delegation by asking for it. */
+/** Without signatures, or with those made on the fly, `*.zone SVCB` can only be told from a delegation by asking for it. */
 async function isFromWildcard(job: Job, apex: Name, zone: Name, set: RRset): Promise<boolean> {
   const question: Question = { name: apex.prepend(['*']) ?? apex, type: set.type }
   if (set.type !== Type.SVCB || apex.labelCount < 2) return false

@@ -1,7 +1,6 @@
 // Turns what a parent says into one Delegation: by DELEG, else by _deleg, else by NS, filtered by pins.
 // Once one of them applies, there is no falling back to a later one.
 import { Ede } from '../../dns/edns.ts'
-import type { Name } from '../../dns/name.ts'
 import { anchorFor } from '../../dnssec/anchors.ts'
 import { Bogus } from '../../dnssec/context.ts'
 import { checkNothingStripped, hasAdt, verifyDeleg } from '../../dnssec/delegation-types.ts'
@@ -10,18 +9,20 @@ import type { Referral } from '../classify.ts'
 import { BudgetError, ResolutionError } from '../failure.ts'
 import type { Choice, Evidence, Mechanisms } from '../iterate.ts'
 import type { Job } from '../job.ts'
+import { LATE, within } from '../timing.ts'
 import { keyRiders } from '../validation/key-riders.ts'
 import { contextOf, freshLink, type Trust, trustBehind } from '../validation/trust.ts'
-import { type Delegation, lastCut, type Path, type Servers } from './cut.ts'
+import { choiceOf, type Found } from './choice.ts'
+import { lastCut, type Path } from './cut.ts'
 import { serversOfDeleg } from './deleg.ts'
-import { findIncremental, labelRiders, mayDelegateDenied } from './incremental.ts'
-import { makeDelegation, serversOfNs } from './referral.ts'
+import { chooseHidden } from './hidden-cut.ts'
+import { findIncremental, labelRiders, mayDelegateWithoutNs } from './incremental.ts'
+import { serversOfNs } from './referral.ts'
 
-interface Found extends Servers {
-  readonly mechanism: Delegation['mechanism']
-  readonly zone: Name
-  readonly link?: Choice['link']
-}
+/** How long a lookup that needs no validation waits for the parent's keys. */
+const KEYS_MS = 1500
+/** For NS records that stand in for a delegation which could not be followed. */
+const STAND_IN_TTL = 30
 
 export const mechanisms: Mechanisms = {
   riders: (job, path, holder, probe) => [
@@ -29,44 +30,50 @@ export const mechanisms: Mechanisms = {
     ...labelRiders(job, path, holder, probe.name),
   ],
   choose,
+  chooseHidden,
 }
 
-async function choose(
-  job: Job,
-  path: Path,
-  { reading, holder, server }: Evidence,
-): Promise<Choice | undefined> {
-  const { options } = job
+async function choose(job: Job, path: Path, evidence: Evidence): Promise<Choice | undefined> {
+  const { reading, holder, server } = evidence
+  const cut = lastCut(path)
   const referral = reading.kind === 'referral' ? reading : undefined
-  if (
-    !referral &&
-    !(options.incrementalDeleg && (await mayDelegateDenied(job, lastCut(path).zone)))
-  )
-    return undefined
-  const parentTrust = await trustOfParent(job, path, { reading, holder, server })
-  const trust = parentTrust ?? { secure: false, zone: lastCut(path).zone }
-  if (referral && trust.secure && options.deleg.enabled && hasAdt(trust, options.deleg.adt)) {
+  if (!referral && !(await mayDelegateWithoutNs(job, cut.zone, holder, reading))) return undefined
+  const trust = await trustOfParent(job, path, evidence)
+  // Nothing that is shared may be learned from a parent whose keys are in doubt.
+  if (!trust) {
+    const unchecked = { secure: false, zone: cut.zone } as const
+    const found =
+      referral &&
+      ((await byDeleg(job, referral, unchecked)) ?? (await byNs(job, path, referral, unchecked)))
+    return found && { ...choiceOf(job, path, found, server), isChecked: false }
+  }
+  const isOwn = trust.secure ? trust.zone.isWithin(cut.zone) : cut.zone.isWithin(trust.zone)
+  if (!isOwn && trust.secure && cut.kind === 'delegation') {
+    job.cuts.revoke(cut.zone, job.storage)
+    throw new Bogus(Ede.DNSSEC_BOGUS, trust.zone, `it proves that ${cut.zone} is not delegated`)
+  }
+  const hidden = !trust.secure && (await chooseHidden(job, path, trust.zone, { holder, server }))
+  if (hidden) return hidden
+  const { deleg } = job.options
+  if (referral && trust.secure && deleg.enabled && hasAdt(trust, deleg.adt))
     checkNothingStripped(referral.zone, referral.authority, trust, contextOf(job))
-  }
 
-  const found =
+  const first =
     (referral && (await byDeleg(job, referral, trust))) ??
-    (await byLabel(job, path, trust, referral?.zone ?? holder, referral)) ??
-    (referral && (await byNs(job, path, referral, trust)))
-  if (!found) return undefined
-  if (!found.servers.length) {
-    throw new ResolutionError(
-      Ede.NO_REACHABLE_AUTHORITY,
-      `the delegation of ${found.zone} names no server that can be used`,
+    (isOwn
+      ? await findIncremental(job, path, trust, referral?.zone ?? holder, referral)
+      : undefined)
+  if (first && first !== 'failed') return choiceOf(job, path, first, server)
+  const legacy = referral && (await byNs(job, path, referral, trust))
+  return (
+    legacy &&
+    choiceOf(
+      job,
+      path,
+      first ? { ...legacy, ttl: Math.min(legacy.ttl, STAND_IN_TTL) } : legacy,
+      server,
     )
-  }
-  const proof = referral?.zone.equals(found.zone) ? referral.proof : []
-  const delegation = makeDelegation(
-    { ...found, proof, parent: lastCut(path).zone, referredBy: server },
-    job.host.clock.now(),
-    options,
   )
-  return { delegation, link: found.link, isChecked: parentTrust !== undefined }
 }
 
 /** Undefined if the parent's chain is broken and this lookup may go on all the same. */
@@ -78,7 +85,9 @@ async function trustOfParent(
   const { anchors } = job.options
   const inParent = reading.kind === 'referral' ? reading.zone.parent() : lastCut(path).zone
   try {
-    return await trustBehind(job, reading.authority, inParent, path)
+    const work = trustBehind(job, reading.authority, inParent, path)
+    const trust = job.accepts ? await within(job.host.clock, KEYS_MS, work) : await work
+    return trust === LATE ? undefined : trust
   } catch (error) {
     if (error instanceof BudgetError || !(error instanceof ResolutionError)) throw error
     if (job.accepts || anchorFor(holder, anchors) !== anchorFor(inParent, anchors)) return undefined
@@ -88,7 +97,7 @@ async function trustOfParent(
 
 async function byDeleg(
   job: Job,
-  { zone, delegationSets }: Referral,
+  { zone, delegationSets, proof }: Referral,
   trust: Trust,
 ): Promise<Found | undefined> {
   if (!delegationSets.length) return undefined
@@ -100,31 +109,20 @@ async function byDeleg(
   return {
     mechanism: 'deleg',
     zone,
+    proof,
     ...(received && set ? await serversOfDeleg(job, set) : { servers: [], ttl: 0 }),
   }
 }
 
-async function byLabel(
-  job: Job,
-  path: Path,
-  trust: Trust,
-  deepest: Name,
-  referral?: Referral,
-): Promise<Found | undefined> {
-  const found =
-    job.options.incrementalDeleg && (await findIncremental(job, path, trust, deepest, referral))
-  return found ? { mechanism: 'svcb', ...found } : undefined
-}
-
 async function byNs(job: Job, path: Path, referral: Referral, trust: Trust): Promise<Found> {
-  const { zone } = referral
+  const { zone, proof } = referral
   const { pinAlgorithm } = job.options
   if (pinAlgorithm === undefined || !trust.secure)
-    return { mechanism: 'ns', zone, ...serversOfNs(referral) }
-  const link = await freshLink(job, zone, referral.proof, trust, path)
+    return { mechanism: 'ns', zone, proof, ...serversOfNs(referral) }
+  const link = await freshLink(job, zone, proof, trust, path)
   const isPinned = pinsIn(link.ds ?? [], pinAlgorithm)
   const { servers, ttl } = serversOfNs(referral, isPinned)
-  if (!isPinned) return { mechanism: 'ns', zone, servers, ttl, link }
+  if (!isPinned) return { mechanism: 'ns', zone, proof, servers, ttl, link }
   if (!servers.length)
     throw new Bogus(
       Ede.DNSSEC_BOGUS,
@@ -132,5 +130,5 @@ async function byNs(job: Job, path: Path, referral: Referral, trust: Trust): Pro
       'the referral is forged: its DS set pins none of its servers',
     )
   const pinsTtl = Math.floor((link.expiresAt - job.host.clock.now()) / 1000)
-  return { mechanism: 'pinned', zone, servers, ttl: Math.min(ttl, pinsTtl), link }
+  return { mechanism: 'pinned', zone, proof, servers, ttl: Math.min(ttl, pinsTtl), link }
 }

@@ -57,7 +57,8 @@ function serverOf(
     isHost && speaksHttp ? dohUrl(host, port ?? 443, params.get(SvcKey.DOHPATH)) : undefined
   if (dot || doh) return { name, addresses, priority, dot, doh }
   // Workers have no QUIC. Such a server will mostly answer on port 53 too, unless it says otherwise.
-  const insists = port !== undefined || mandatory.includes(SvcKey.ALPN)
+  const insists =
+    port !== undefined || mandatory.includes(SvcKey.ALPN) || params.has(SvcKey.NO_DEFAULT_ALPN)
   return insists ? undefined : { name, addresses, priority: LAST_RESORT + priority }
 }
 

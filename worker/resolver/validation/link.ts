@@ -22,8 +22,10 @@ export type Link =
   | SignedLink
   | {
       readonly kind: 'unsigned' | 'no-cut'
-      /** Of pins or unknown algorithms. It is not stored. */
+      /** Of pins or unknown algorithms. */
       readonly ds?: readonly Uint8Array[]
+      /** The denial of DS shows a delegation type. */
+      readonly hasDeleg?: boolean
       readonly note?: ExtendedError
       readonly expiresAt: number
     }
@@ -39,13 +41,15 @@ export const linkSchema = z.discriminatedUnion('kind', [
   }),
   z.object({
     kind: z.enum(['unsigned', 'no-cut']),
+    ds: z.array(bytesSchema).optional(),
+    hasDeleg: z.boolean().optional(),
     note: noteSchema.optional(),
     expiresAt: z.number(),
   }),
 ])
 
 export function storeLink(link: Link): z.input<typeof linkSchema> {
-  if (link.kind !== 'signed') return { kind: link.kind, note: link.note, expiresAt: link.expiresAt }
+  if (link.kind !== 'signed') return { ...link, ds: link.ds?.map(toBase64) }
   const keys = link.keys && { ...link.keys, rdatas: link.keys.rdatas.map(toBase64) }
   return { ...link, ds: link.ds.map(toBase64), keys }
 }

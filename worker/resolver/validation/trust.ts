@@ -1,5 +1,7 @@
 // Follows the chain of trust from an anchor down to a name (RFC 4035 section 5).
+
 import { Rcode, Type } from '../../dns/codes.ts'
+import { isDelegationType } from '../../dns/deleg.ts'
 import { Ede, type ExtendedError } from '../../dns/edns.ts'
 import type { Question } from '../../dns/message.ts'
 import { Name } from '../../dns/name.ts'
@@ -127,10 +129,7 @@ async function nextCut(
   }
   for (const zone of name.descentFrom(parent.zone)) {
     const known = job.cuts.link(zone, job.host.clock.now())
-    let link = known ?? (await freshLink(job, zone, [], parent, path))
-    // A signed SVCB record makes a cut where the parent has no NS records to show for it.
-    if (link.kind === 'no-cut' && referred?.mechanism === 'svcb' && referred.zone.equals(zone))
-      link = { ...link, kind: 'unsigned' }
+    const link = known ?? (await freshLink(job, zone, [], parent, path))
     if (link !== known) job.cuts.setLink(zone, link, job.storage)
     if (link.kind !== 'no-cut') return { zone, link }
   }
@@ -220,7 +219,8 @@ function linkFrom(job: Job, said: Sections, zone: Name, parent: ZoneKeys, path: 
   }
   // The NS bit must be there, or any name could be passed off as a cut (RFC 6840 section 4.4).
   const unsigned = !verdict.secure || isDelegation(verdict.proof?.types ?? [])
-  return { kind: unsigned ? 'unsigned' : 'no-cut', note: verdict.note, expiresAt }
+  const hasDeleg = verdict.proof?.types?.some(isDelegationType) || undefined
+  return { kind: unsigned ? 'unsigned' : 'no-cut', note: verdict.note, hasDeleg, expiresAt }
 }
 
 async function fetchKeys(job: Job, zone: Name, link: SignedLink, path: Path): Promise<KeySet> {

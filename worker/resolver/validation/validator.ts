@@ -4,6 +4,7 @@ import { Rcode, Type } from '../../dns/codes.ts'
 import { isDelegationType } from '../../dns/deleg.ts'
 import { Ede } from '../../dns/edns.ts'
 import type { Question } from '../../dns/message.ts'
+import type { Name } from '../../dns/name.ts'
 import { isDenial } from '../../dns/rrset.ts'
 import { anchorFor } from '../../dnssec/anchors.ts'
 import { Bogus } from '../../dnssec/context.ts'
@@ -51,6 +52,10 @@ export class Validator implements Examiner<Examined> {
   examine(statement: Statement, path: Path): Promise<Examined> {
     this.first ??= { value: { statement }, path }
     return this.judge(statement, path)
+  }
+
+  insecureFrom({ trust }: Examined): Name | undefined {
+    return trust && !trust.secure ? trust.zone : undefined
   }
 
   private async judge(statement: Statement, path: Path): Promise<Examined> {

@@ -1,0 +1,22 @@
+import { A, B, World } from './world.ts'
+
+export const SERVICE = `SVCB 1 ns.example.org. ipv4hint=${A}`
+export const isUnderLabel = ({ questions }) => /(^|\.)_deleg\./.test(questions[0].name.toString())
+
+/** A child that says "new" at A, and "old" at B, where its NS records lead. */
+export function twoSides(
+  inOrg,
+  { settings, child = 'example.org', legacy = `@ NS old\nold A ${B}`, ...more } = {},
+) {
+  const w = new World(settings)
+  w.org.change({ records: inOrg })
+  w.zone(child, A, '* TXT new', { delegation: legacy, ...more })
+  w.zone(child, B, '* TXT old', { delegation: '' })
+  return w
+}
+
+/** What the name's TXT record says, or else the RCODE. */
+export async function side(w, name = 'www.example.org') {
+  const { data, rcode } = await w.check(name, 'TXT')
+  return data[0]?.slice(1, -1) ?? rcode
+}
