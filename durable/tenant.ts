@@ -1,6 +1,7 @@
 import { within } from '../worker/resolver/timing.ts'
 import { announce } from '../worker/tenants/announcer.ts'
 import type { Config, RemoteSource, Source } from '../worker/tenants/config.ts'
+import type { Sighting } from '../worker/tenants/device-check.ts'
 import type { Edit } from '../worker/tenants/edits.ts'
 import { type ListResult, Owner } from '../worker/tenants/owner.ts'
 import type { TenantRecord } from '../worker/tenants/record.ts'
@@ -15,6 +16,7 @@ const MOST_AHEAD = { list: 32, import: 1 }
 /** An upload that stalls would keep the tenant's other lists waiting. */
 const STALL_MS = 60_000
 const ANNOUNCE_MS = 2000
+const MAX_SIGHTINGS = 20
 
 /** One tenant: its configuration, and the refreshing of its lists. */
 export class Tenant extends Base {
@@ -88,6 +90,19 @@ export class Tenant extends Base {
 
   refresh(name: string): Promise<Returned<ListResult>> {
     return this.#load(() => this.#owner.refresh(name))
+  }
+
+  sight(sighting: Sighting): void {
+    const seen = this.sightings()
+    if (!this.read() || seen.some(({ nonce }) => nonce === sighting.nonce)) return
+    this.ctx.storage.kv.put('sightings', {
+      format: 1,
+      seen: [sighting, ...seen].slice(0, MAX_SIGHTINGS),
+    })
+  }
+
+  sightings(): Sighting[] {
+    return this.ctx.storage.kv.get<{ seen: Sighting[] }>('sightings')?.seen ?? []
   }
 
   /** The log first, so that a failure half way can be retried and leaves no names behind. */

@@ -1,14 +1,17 @@
 // Who is asking, and so under which policy a question is answered.
+
 import { parseAddress } from '../dns/address.ts'
-import { rcodeToText, typeToText } from '../dns/codes.ts'
+import { Rcode, rcodeToText, typeToText } from '../dns/codes.ts'
 import { Ede, EdnsFlag, OptionCode } from '../dns/edns.ts'
 import type { Question } from '../dns/message.ts'
 import type { Env } from '../platform/runtime.ts'
 import { type Filtered, filter } from '../policy/filter.ts'
 import type { Policy } from '../policy/policy.ts'
 import type { Query } from '../resolver/query.ts'
+import type { Resolver } from '../resolver/resolver.ts'
 import { failure, type Outcome } from '../resolver/resolver.ts'
 import type { Visit } from '../resolver/visit.ts'
+import { nonceIn } from '../tenants/device-check.ts'
 import type { LogEntry } from '../tenants/log.ts'
 import { type Admission, PolicyUnavailable } from '../tenants/tenant-cache.ts'
 import { Problem } from './problem.ts'
@@ -26,7 +29,7 @@ export interface Caller {
 export const unknownToken = (): Problem => new Problem(404, 'no tenant has this URL')
 
 export function applyPolicy(
-  { resolver }: Service,
+  resolver: Resolver,
   visit: Visit,
   policy: Policy,
   caller: Caller,
@@ -62,7 +65,7 @@ export async function answerUnderPolicy(
   visit: Visit,
   caller: Caller & { readonly tenantId: string },
   query: Query,
-): Promise<Outcome> {
+): Promise<{ outcome: Outcome; verdict?: string }> {
   const { tenantId, token, device, address } = caller
   let admission: Admission | undefined
   try {
@@ -71,13 +74,21 @@ export async function answerUnderPolicy(
       throw new PolicyUnavailable('PUBLIC_POLICY names no tenant')
   } catch (error) {
     if (!(error instanceof PolicyUnavailable)) throw error
-    return failure({ code: Ede.NOT_READY, text: error.message })
+    return { outcome: failure({ code: Ede.NOT_READY, text: error.message }) }
   }
   if (!admission) throw unknownToken()
-  if (query.declined) return query.declined
+  if (query.declined) return { outcome: query.declined }
+  const nonce = token && nonceIn(query.question.name)
+  if (nonce) {
+    if (service.deviceChecks.allows(tenantId, visit.host.clock.now()))
+      await env.TENANTS.getByName(tenantId)
+        .sight({ nonce, device: device ?? null })
+        .catch((error: unknown) => visit.host.report('device check failed', error))
+    return { outcome: { rcode: Rcode.NXDOMAIN, errors: [] } }
+  }
 
   const { outcome, verdict, match, logged } = await applyPolicy(
-    service,
+    service.resolver,
     visit,
     admission.policy,
     caller,
@@ -112,5 +123,5 @@ export async function answerUnderPolicy(
       service.logs.add(tenantId, { ...entry, ...more }, env, visit.host)
     }
   }
-  return outcome
+  return { outcome, verdict }
 }

@@ -28,8 +28,8 @@ export class RateLimiter {
   }
 
   /** Each `account` at an address has a share of its own. */
-  check(address: string, now: number, account = ''): void {
-    if (!this.perMinute) return
+  allows(address: string, now: number, account = ''): boolean {
+    if (!this.perMinute) return true
     // One subscriber has a whole /64.
     const client = address.includes(':') ? addressToText(parseAddress(address).fill(0, 8)) : address
     const intervalMs = 60_000 / this.perMinute
@@ -38,9 +38,13 @@ export class RateLimiter {
       bucket = new TokenBucket(this.perMinute, intervalMs, now)
       this.buckets.set(account + client, bucket)
     }
-    if (bucket.take(now)) return
+    return bucket.take(now)
+  }
+
+  check(address: string, now: number, account?: string): void {
+    if (this.allows(address, now, account)) return
     throw new Problem(429, `the limit is ${this.perMinute} queries a minute`, {
-      'retry-after': String(Math.ceil(intervalMs / 1000)),
+      'retry-after': String(Math.ceil(60 / this.perMinute)),
     })
   }
 }

@@ -84,10 +84,11 @@ async function serve(service: Service, c: Context<AppEnv>, read: ReadRequest): P
   const { runtime, rateLimiter, resolver } = service
   const caller = callerOf(service, c)
   const { tenantId } = caller
+  const began = runtime.clock.now()
   // Tenants behind one address do not use up each other's share.
   rateLimiter.check(
     caller.address,
-    runtime.clock.now(),
+    began,
     caller.token && service.tenants.accountOf('doh', caller.token),
   )
 
@@ -95,11 +96,21 @@ async function serve(service: Service, c: Context<AppEnv>, read: ReadRequest): P
   const query = readQuery(bytes)
   const visit = new Visit(service.hostFor(c))
   try {
-    const outcome = tenantId
+    const { outcome, verdict } = tenantId
       ? await answerUnderPolicy(service, c.env, visit, { ...caller, tenantId }, query)
-      : (query.declined ?? (await resolver.resolve(query.question, query.flags, visit)))
+      : {
+          outcome: query.declined ?? (await resolver.resolve(query.question, query.flags, visit)),
+          verdict: undefined,
+        }
     const { deleg } = service.settings.resolver
-    const response = respond(query, outcome, runtime.clock.now(), deleg.enabled ? deleg.de : 0)
+    const now = runtime.clock.now()
+    const response = respond(query, outcome, now, deleg.enabled ? deleg.de : 0)
+    service.metrics.query(
+      outcome.answer ? outcome.answer.rcode : outcome.rcode,
+      verdict,
+      now - began,
+      c.env.METRICS,
+    )
     return new Response(form === DNS_MESSAGE ? response.bytes : responseToJson(response.bytes), {
       headers: {
         'content-type': form,

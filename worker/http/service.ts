@@ -7,6 +7,7 @@ import { readSettings, type Settings } from '../settings/settings.ts'
 import { LogBuffer } from '../tenants/log-buffer.ts'
 import { TenantCache } from '../tenants/tenant-cache.ts'
 import { RateLimiter } from './client.ts'
+import { Metrics } from './metrics.ts'
 
 export interface AppEnv {
   Bindings: Env
@@ -20,6 +21,9 @@ export class Service {
   readonly rateLimiter: RateLimiter
   readonly tenants: TenantCache
   readonly logs = new LogBuffer()
+  readonly metrics = new Metrics()
+  /** For each tenant, since each check is a write to its object. */
+  readonly deviceChecks = new RateLimiter(30)
 
   constructor(runtime: Runtime, env: Env) {
     this.runtime = runtime
@@ -30,7 +34,12 @@ export class Service {
   }
 
   hostFor(c: Context<AppEnv>): Host {
-    const invocation = { env: c.env, request: c.req.raw, context: c.executionCtx }
+    const invocation = {
+      env: c.env,
+      request: c.req.raw,
+      context: c.executionCtx,
+      metrics: this.metrics,
+    }
     return new WorkerHost(this.runtime, this.settings, invocation)
   }
 }

@@ -4,7 +4,7 @@ import { Budget } from '../resolver/budget.ts'
 import type { Resolution } from '../resolver/cache/answer.ts'
 import { Storage } from '../resolver/cache/storage.ts'
 import { mechanisms } from '../resolver/delegation/mechanisms.ts'
-import type { Host, Stores } from '../resolver/host.ts'
+import { type Host, NO_STORES } from '../resolver/host.ts'
 import { createJob, createMemory, type Job, type Memory } from '../resolver/job.ts'
 import { lookup } from '../resolver/lookup.ts'
 import type { ResolverOptions } from '../resolver/options.ts'
@@ -16,13 +16,6 @@ const CHECK_MS = 60_000
 const CHECK_SCALE = 30
 /** Leaves a socket spare, so that a conversation is not cut off to make room. */
 const AT_ONCE = 4
-
-const nothing = async (): Promise<undefined> => undefined
-const NO_STORES: Stores = {
-  cache: { get: nothing, put: nothing },
-  kv: { get: nothing, put: nothing },
-  objects: { read: nothing, write: nothing },
-}
 
 export type Surroundings = Pick<Host, 'clock' | 'network' | 'random' | 'report'>
 
@@ -44,7 +37,7 @@ export class Session {
       answerTtl: ttl,
       delegationTtl: ttl,
     }
-    this.host = { ...surroundings, stores: NO_STORES, waitUntil: () => {} }
+    this.host = { ...surroundings, stores: NO_STORES, waitUntil: () => {}, count: () => {} }
     this.memory = createMemory(this.options)
     const now = this.host.clock.now()
     this.connections = new Connections(

@@ -8,6 +8,7 @@ export interface Invocation {
   readonly env: Env
   readonly request: Request
   readonly context: Pick<ExecutionContext, 'waitUntil'>
+  readonly metrics: Pick<Host, 'count'>
 }
 
 /** One request's view of the platform. Its parts are made on first use, which a hit never is. */
@@ -43,7 +44,12 @@ export class WorkerHost implements Host {
     this.invocation.context.waitUntil(work)
   }
 
+  count(operation: string): void {
+    this.invocation.metrics.count(operation)
+  }
+
   report(event: string, error: unknown): void {
+    this.count(event)
     this.runtime.log({ event, error: String(error) })
   }
 }

@@ -28,6 +28,7 @@ export interface Env extends Variables {
   readonly CHILD_ZONES: Namespace<ChildZone>
   readonly ANSWERS: KVNamespace
   readonly LISTS: KVNamespace
+  readonly METRICS?: AnalyticsEngineDataset
   /** Self-hosted only: the network, less its private addresses. */
   readonly PUBLIC_NETWORK?: Fetcher
 }

@@ -18,8 +18,6 @@ import { LATE, within } from '../resolver/timing.ts'
 const LOOKUPS = { inAll: 20, atOnce: 5 }
 /** A server whose name does not resolve by then has no address. Stale data comes sooner. */
 const ADDRESS_MS = 2000
-/** How the resolver words a failure that is the query's, and says nothing of the name. */
-const OVER_BUDGET = /the query needs more than/
 
 /** The shared resolver, as one request sees it. */
 export interface Upstream {
@@ -160,9 +158,7 @@ export class Truth {
     if (outcome === LATE) return { addresses: [], isComplete: true }
     if (outcome.answer)
       return { addresses: addressesIn(this.recordsOf(outcome.answer)), isComplete: true }
-    const isCutShort =
-      clock.now() >= beganAt + QUERY_TIME_MS ||
-      outcome.errors.some(({ text }) => OVER_BUDGET.test(text))
+    const isCutShort = clock.now() >= beganAt + QUERY_TIME_MS || outcome.overBudget
     return { addresses: [], isComplete: !isCutShort }
   }
 

@@ -87,12 +87,19 @@ function judge(
 }
 
 /** Rejects only when the budget runs out. */
-export async function send(
-  job: Job,
-  attempt: Attempt,
-  zone: Name,
-  signal: AbortSignal,
-): Promise<Result> {
+export function send(job: Job, attempt: Attempt, zone: Name, signal: AbortSignal): Promise<Result> {
+  const { clock, tracer } = job.host
+  const note = tracer?.query(zone, attempt, clock.now())
+  const result = ask(job, attempt, zone, signal)
+  if (note)
+    result.then(
+      (ended) => signal.aborted || note(ended, clock.now()),
+      () => {},
+    )
+  return result
+}
+
+async function ask(job: Job, attempt: Attempt, zone: Name, signal: AbortSignal): Promise<Result> {
   const { server, tries, edns } = attempt
   try {
     const query = encodeQuery(attempt, job.options.deleg.de)

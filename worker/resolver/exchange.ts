@@ -152,14 +152,13 @@ class Exchange<T extends object> {
     return undefined
   }
 
-  private async accept(
-    { server, question: asked }: Attempt,
-    reading: Reading,
-  ): Promise<T | undefined> {
+  private async accept(attempt: Attempt, reading: Reading): Promise<T | undefined> {
+    const { server, question: asked } = attempt
     try {
       return await this.inquiry.judge(reading, asked, server.identity)
     } catch (error) {
       if (!(error instanceof Bogus)) throw error
+      this.job.host.tracer?.rejected(this.cut.zone, attempt, error.message)
       this.job.servers.distrust(server.key, this.cut.zone, this.now)
       if (this.bogus.push(error) >= MAX_BOGUS_REPLIES) this.deadline = 0
       return undefined

@@ -1,5 +1,7 @@
 // Everything that the resolver needs from the outside world. A Host serves one request.
+
 import type { StoredCut } from './delegation/stored-cut.ts'
+import type { Tracer } from './trace.ts'
 import type { HttpsEndpoint, StreamEndpoint } from './transport/endpoint.ts'
 
 export interface Clock {
@@ -48,7 +50,17 @@ export interface Stores {
   readonly objects: CutObjects
 }
 
+const nothing = async (): Promise<undefined> => undefined
+export const NO_STORES: Stores = {
+  cache: { get: nothing, put: nothing },
+  kv: { get: nothing, put: nothing },
+  objects: { read: nothing, write: nothing },
+}
+
 export interface Host {
+  tracer?: Tracer
+  /** For metrics. */
+  count(operation: string): void
   readonly clock: Clock
   readonly network: Network
   readonly stores: Stores

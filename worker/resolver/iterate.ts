@@ -180,6 +180,7 @@ class Descent<T> {
   private follow(path: Path, { delegation, link, isChecked }: Choice): Promise<Path> {
     const { budget, cuts, storage } = this.job
     budget.spend('referrals')
+    storage.tracer?.cut(delegation, 'network')
     if (isChecked) cuts.learn(path, delegation, storage)
     if (link) cuts.setLink(delegation.zone, link, storage)
     this.minimiser?.descend()

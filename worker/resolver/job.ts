@@ -3,6 +3,7 @@ import { Budget } from './budget.ts'
 import type { Answer, Unvalidated } from './cache/answer.ts'
 import { AnswerCache } from './cache/answer-cache.ts'
 import { FailureCache } from './cache/failure-cache.ts'
+import { Flushes } from './cache/flushes.ts'
 import { Storage, StoreHealth } from './cache/storage.ts'
 import type { Reading } from './classify.ts'
 import { CutCache } from './delegation/cut-cache.ts'
@@ -17,6 +18,7 @@ import { DenialCache } from './validation/denial-cache.ts'
 export interface Memory {
   readonly cuts: CutCache
   readonly answers: AnswerCache
+  readonly flushes: Flushes
   readonly failures: FailureCache
   /** DS and DNSKEY questions whose every reply was bogus. */
   readonly brokenLinks: FailureCache
@@ -26,17 +28,22 @@ export interface Memory {
 }
 
 export function createMemory(options: ResolverOptions): Memory {
-  const cuts = new CutCache(options)
-  const answers = new AnswerCache(options, cuts)
-  return {
+  const flushes = new Flushes(({ subtree }) => {
+    for (const cache of [memory.failures, memory.brokenLinks, memory.denials]) cache.clear()
+    if (subtree) cuts.sweep()
+  })
+  const cuts = new CutCache(options, flushes)
+  const memory: Memory = {
     cuts,
-    answers,
+    flushes,
+    answers: new AnswerCache(options, cuts, flushes),
     failures: new FailureCache(),
     brokenLinks: new FailureCache(),
     denials: new DenialCache(),
     servers: new ServerStats(),
     storeHealth: new StoreHealth(),
   }
+  return memory
 }
 
 /** The work for one client query. Sub-lookups get a copy that shares all but the last three fields. */
@@ -81,7 +88,6 @@ export function createJob(
     mechanisms,
     offered: new Map(),
     afterwards: [],
-
     seeking: [],
     outlast: 0,
   }

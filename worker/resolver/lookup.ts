@@ -19,6 +19,7 @@ export async function lookup(
 ): Promise<Answer> {
   const { answers, host, options, storage } = job
   const local = resolveLocally(question, options.zones)
+  if (local) host.tracer?.answer(question, 'local')
   if (local) return Answer.of(question, local, host.clock.now())
 
   const goodAt = Math.max(host.clock.now(), job.outlast)
@@ -26,6 +27,7 @@ export async function lookup(
   // KV holds only what clients ask for, and is too slow to try for every step on the way.
   const tiers = isStep ? (['cache'] as const) : (['cache', 'kv'] as const)
   const remembered = answers.fresh(question, goodAt, job.accepts)
+  if (remembered) host.tracer?.answer(question, 'memory')
   if (remembered) return remembered
   let resolution = job.outlast ? undefined : synthesise(job, question)
   const isSynthesised = resolution !== undefined
@@ -33,8 +35,9 @@ export async function lookup(
   const stored = !isSynthesised && (await answers.load(question, goodAt, kind, tiers, storage))
   if (stored) return stored
 
-  resolution ??=
-    cachedAlias(job, question, goodAt) ?? (await (isStep ? askStep : askAuthority)(job, question))
+  resolution ??= cachedAlias(job, question, goodAt)
+  host.tracer?.answer(question, isSynthesised ? 'proof' : resolution ? 'memory' : 'network')
+  resolution ??= await (isStep ? askStep : askAuthority)(job, question)
   const target = aliasTarget(resolution, question)
   if (target) {
     const chain = [...aliases, question.name]

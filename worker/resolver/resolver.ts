@@ -10,7 +10,7 @@ import { mechanisms } from './delegation/mechanisms.ts'
 import { BudgetError, ResolutionError } from './failure.ts'
 import { Flights } from './flights.ts'
 import type { Host } from './host.ts'
-import { createJob, createMemory, type Memory } from './job.ts'
+import { createJob, createMemory, type Job, type Memory } from './job.ts'
 import { resolveLocally } from './local-zones.ts'
 import { lookup } from './lookup.ts'
 import { configuredCutFor, type ResolverOptions } from './options.ts'
@@ -30,6 +30,8 @@ export type Outcome =
       readonly answer?: undefined
       readonly rcode: number
       readonly errors: readonly ExtendedError[]
+      /** The failure is the query's, and says nothing of the name. */
+      readonly overBudget?: boolean
     }
 
 interface Task {
@@ -60,6 +62,11 @@ export class Resolver {
     this.memory.answers.countQuery()
     const answer = parentSide ? undefined : this.memory.answers.fresh(question, now, accepts)
     if (!answer) return this.miss(task, visit)
+    const { tracer } = visit.host
+    if (tracer) {
+      tracer.answer(question, 'memory')
+      return { answer }
+    }
     answer.hits++
     if (this.wantsPrefetch(task, answer, now)) void this.share(task, visit, answer.expiresAt)
     return { answer }
@@ -74,6 +81,26 @@ export class Resolver {
   isLocal(name: Name): boolean {
     const isConfigured = configuredCutFor(name, this.options).zone.labelCount > 0
     return isConfigured || resolveLocally({ name, type: Type.A }, []) !== undefined
+  }
+
+  /** For an operator's look at the caches. */
+  async withJob<T>(visit: Visit, work: (job: Job) => Promise<T>): Promise<T> {
+    return await work(this.hold(visit)).finally(() => visit.release())
+  }
+
+  async flush(name: Name, subtree: boolean, host: Host): Promise<void> {
+    const { answerTtl, delegationTtl, serveStaleSeconds } = this.options
+    const seconds = Math.min(
+      Math.max(answerTtl.max + serveStaleSeconds, delegationTtl.max),
+      2 ** 31 - 1,
+    )
+    await this.memory.flushes.add({ name, subtree, at: host.clock.now() }, host.stores.kv, seconds)
+  }
+
+  private hold(visit: Visit): Job {
+    return visit.hold(() =>
+      createJob(this.options, this.memory, visit.host, { lookup, mechanisms }),
+    )
   }
 
   private wantsPrefetch({ key }: Task, { hits, ttl, expiresAt }: Answer, now: number): boolean {
@@ -122,7 +149,7 @@ export class Resolver {
 
   private share(task: Task, visit: Visit, outlast: number): Promise<Outcome> {
     const run = (): Promise<Outcome> => this.run(task, visit, outlast)
-    if (!visit.hasBegun) return this.flights.join(task.key, visit.host, run)
+    if (!visit.hasBegun && !visit.host.tracer) return this.flights.join(task.key, visit.host, run)
     // Other clients must not depend on what is left of this one's budget.
     const alone = run()
     visit.host.waitUntil(alone)
@@ -135,8 +162,9 @@ export class Resolver {
     outlast: number,
   ): Promise<Outcome> {
     const { host, hasBegun } = visit
+    host.count('lookup')
     const job = {
-      ...visit.hold(() => createJob(this.options, this.memory, host, { lookup, mechanisms })),
+      ...this.hold(visit),
       accepts,
       outlast,
     }
@@ -151,13 +179,13 @@ export class Resolver {
       const cause = expected ? error.extendedError : { code: Ede.OTHER, text: 'internal error' }
       if (isFairTry && !(hasBegun && error instanceof BudgetError))
         this.memory.failures.add(key, cause, host.clock.now())
-      return failure(cause)
+      return { ...failure(cause), overBudget: error instanceof BudgetError }
     } finally {
       visit.release()
     }
   }
 }
 
-export function failure(...errors: ExtendedError[]): Outcome {
+export function failure(...errors: ExtendedError[]): Outcome & { answer?: undefined } {
   return { rcode: Rcode.SERVFAIL, errors }
 }

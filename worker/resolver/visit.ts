@@ -35,11 +35,12 @@ export class Visit {
   }
 }
 
-async function finish({ afterwards, connections, host, storage }: Job): Promise<void> {
+async function finish({ afterwards, connections, flushes, host, storage }: Job): Promise<void> {
   // The response leaves first.
   await sleep(host.clock, 0)
   // None of it is needed, and the next query will try again.
   for (const work of afterwards.splice(0)) await work().catch(() => {})
   connections.close()
   await storage.flush()
+  await flushes.poll(storage)
 }

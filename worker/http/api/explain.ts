@@ -7,12 +7,13 @@ import { describeMatch, VERDICTS } from '../../policy/filter.ts'
 import type { Match } from '../../policy/policy.ts'
 import { TRIGGERS } from '../../policy/rule.ts'
 import { parsedBy } from '../../resolver/cache/stored-values.ts'
+import type { Outcome, Resolver } from '../../resolver/resolver.ts'
 import { Visit } from '../../resolver/visit.ts'
 import { deviceName } from '../../tenants/config.ts'
 import { applyPolicy, unknownToken } from '../answering.ts'
 import { clientAddress } from '../client.ts'
 import { parseNameParameter, parseTypeParameter } from '../json-form.ts'
-import { forTenant, type Operation } from './operation.ts'
+import { forTenant, type Operation, type TenantCall } from './operation.ts'
 
 const matchView = z.object({
   source: z.enum(['list', 'rule', 'safe-search', 'rebinding']),
@@ -34,60 +35,70 @@ function showMatch({
   return { source, list: list?.name ?? null, trigger, rule, subject, action }
 }
 
+export const explainQuery = z.strictObject({
+  name: parsedBy(parseNameParameter),
+  type: parsedBy(parseTypeParameter).prefault('A'),
+  device: deviceName.optional(),
+  client: z.union([z.ipv4(), z.ipv6()]).optional().describe("The caller's address when absent"),
+  do: z.stringbool().default(false),
+})
+
+export const explanation = z.object({
+  verdict: z.enum(VERDICTS),
+  reason: z.string(),
+  match: matchView.nullable(),
+  logged: z.array(matchView).describe('Matches in lists that only log'),
+  lists: z.array(z.string()).describe('Those that apply now, in order'),
+})
+
+export async function explain(
+  { c, env, service, host, record, query }: TenantCall<unknown, z.output<typeof explainQuery>>,
+  resolver: Resolver,
+  visit: Visit,
+): Promise<z.output<typeof explanation> & { outcome: Outcome }> {
+  const { name, type, device, client } = query
+  const admission = await service.tenants.admit(record.id, undefined, device, env, host)
+  if (!admission) throw unknownToken()
+  const { policy, profile } = admission
+  const address = client ?? clientAddress(c.req.raw, service.settings.clientIpHeader)
+  const edns = { version: 0, flags: query.do ? EdnsFlag.DO : 0, options: [] }
+  const asked = { question: { name, type }, flags: Flag.RD, edns }
+  const { outcome, verdict, match, logged } = await applyPolicy(
+    resolver,
+    visit,
+    policy,
+    { address },
+    asked,
+  )
+  const cause = match ?? logged.at(0)
+  const otherwise =
+    host.clock.now() < profile.pausedUntil ? 'filtering is paused' : 'no rule matches'
+  return {
+    outcome,
+    verdict,
+    reason: cause ? `${verdict} by ${describeMatch(cause)}` : otherwise,
+    match: match ? showMatch(match) : null,
+    logged: logged.map(showMatch),
+    lists: policy.lists.map((list) => list.name),
+  }
+}
+
 export const explainOperation: Operation = forTenant(
   {
     method: 'get',
     path: '/explain',
     summary: 'Says what a query would get, and why. It is not logged.',
-    query: z.strictObject({
-      name: parsedBy(parseNameParameter),
-      type: parsedBy(parseTypeParameter).prefault('A'),
-      device: deviceName.optional(),
-      client: z.union([z.ipv4(), z.ipv6()]).optional().describe("The caller's address when absent"),
-      do: z.stringbool().default(false),
-    }),
-    reply: z.object({
-      verdict: z.enum(VERDICTS),
-      reason: z.string(),
-      match: matchView.nullable(),
-      logged: z.array(matchView).describe('Matches in lists that only log'),
-      lists: z.array(z.string()).describe('Those that apply now, in order'),
-      rcode: z.string(),
-      answer: z.array(z.string()),
-    }),
+    query: explainQuery,
+    reply: explanation.extend({ rcode: z.string(), answer: z.array(z.string()) }),
   },
-  async ({
-    c,
-    env,
-    service,
-    host,
-    record,
-    query: { name, type, device, client, do: dnssecOk },
-  }) => {
-    const admission = await service.tenants.admit(record.id, undefined, device, env, host)
-    if (!admission) throw unknownToken()
-    const { policy, profile } = admission
-    const address = client ?? clientAddress(c.req.raw, service.settings.clientIpHeader)
-    const edns = { version: 0, flags: dnssecOk ? EdnsFlag.DO : 0, options: [] }
-    const visit = new Visit(host)
-    const filtering = applyPolicy(
-      service,
-      visit,
-      policy,
-      { address },
-      { question: { name, type }, flags: Flag.RD, edns },
+  async (call) => {
+    const visit = new Visit(call.host)
+    const { outcome, ...explained } = await explain(call, call.service.resolver, visit).finally(
+      () => visit.release(),
     )
-    const { outcome, verdict, match, logged } = await filtering.finally(() => visit.release())
-    const now = host.clock.now()
-    const cause = match ?? logged.at(0)
-    const otherwise = now < profile.pausedUntil ? 'filtering is paused' : 'no rule matches'
-    const sets = outcome.answer?.resolution(now).answer ?? []
+    const sets = outcome.answer?.resolution(call.host.clock.now()).answer ?? []
     return {
-      verdict,
-      reason: cause ? `${verdict} by ${describeMatch(cause)}` : otherwise,
-      match: match ? showMatch(match) : null,
-      logged: logged.map(showMatch),
-      lists: policy.lists.map((list) => list.name),
+      ...explained,
       rcode: rcodeToText(outcome.answer ? outcome.answer.rcode : outcome.rcode),
       answer: toRecords(sets.map((set) => ({ ...set, signatures: [] }))).map(recordToText),
     }

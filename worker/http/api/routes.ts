@@ -16,8 +16,10 @@ import { listOperations } from './lists.ts'
 import { logOperations } from './log.ts'
 import { openApiDocument } from './openapi.ts'
 import type { Call, Operation } from './operation.ts'
+import { operatorOperations } from './operator.ts'
 import { parentalOperations } from './parental.ts'
 import { tenantOperations } from './tenants.ts'
+import { traceOperations } from './trace.ts'
 
 const MAX_JSON_BYTES = 1 << 20
 
@@ -28,6 +30,8 @@ const OPERATIONS: readonly Operation[] = [
   ...backupOperations,
   ...logOperations,
   ...parentalOperations,
+  ...traceOperations,
+  ...operatorOperations,
 ]
 
 function adminTokenHash({ settings }: Service): string {

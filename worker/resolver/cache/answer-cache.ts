@@ -4,6 +4,7 @@ import type { CutCache } from '../delegation/cut-cache.ts'
 import type { ResolverOptions } from '../options.ts'
 import { TokenBucket } from '../token-bucket.ts'
 import type { Answer, Unvalidated } from './answer.ts'
+import type { Flushes } from './flushes.ts'
 import type { Storage } from './storage.ts'
 import { loadAnswer, storeAnswer } from './stored-answer.ts'
 
@@ -30,6 +31,7 @@ const keyOf = (answer: Answer): string => questionKey(answer.question, kindOf(an
 export class AnswerCache {
   private readonly options: ResolverOptions
   private readonly cuts: CutCache
+  private readonly flushes: Flushes
   private readonly memory = new LRUCache<string, Answer>({
     maxSize: MEMORY_BYTES,
     maxEntrySize: MAX_ANSWER_BYTES,
@@ -39,7 +41,8 @@ export class AnswerCache {
   private readonly kvWrites = new TokenBucket(KV_WRITE_BURST, QUERIES_PER_KV_WRITE, 0)
   private queries = 0
 
-  constructor(options: ResolverOptions, cuts: CutCache) {
+  constructor(options: ResolverOptions, cuts: CutCache, flushes: Flushes) {
+    this.flushes = flushes
     this.options = options
     this.cuts = cuts
   }
@@ -78,6 +81,7 @@ export class AnswerCache {
       // A hit in the Cache API is a second asking.
       const promoted = !stored.inKv && this.saveToKv(stored.answer, storage)
       if (promoted || tier === 'kv') this.saveToCache(stored.answer, true, storage)
+      storage.tracer?.answer(question, tier)
       return stored.answer
     }
     return undefined
@@ -100,7 +104,10 @@ export class AnswerCache {
 
   private good(key: string, time: number): Answer | undefined {
     const answer = this.memory.get(key)
-    return answer && time < answer.expiresAt && !this.cuts.disowns(answer) ? answer : undefined
+    if (!answer || time >= answer.expiresAt || this.cuts.disowns(answer)) return undefined
+    return this.flushes.covers(answer.question.name, answer.via, answer.receivedAt)
+      ? undefined
+      : answer
   }
 
   private saveToKv(answer: Answer, storage: Storage): boolean {

@@ -30,6 +30,10 @@ export class FailureCache {
     this.failures.set(key, { error, count, until: now + backOffMs(count) })
   }
 
+  clear(): void {
+    this.failures.clear()
+  }
+
   delete(key: string): void {
     this.failures.delete(key)
   }

@@ -1,6 +1,7 @@
 import type { Budget } from '../budget.ts'
 import type { Host, Stores } from '../host.ts'
 import { backOffMs, LATE, within } from '../timing.ts'
+import type { Tracer } from '../trace.ts'
 import type { Connections } from '../transport/connections.ts'
 
 type Tier = keyof Stores
@@ -54,6 +55,15 @@ export class Storage {
     return this.host.clock.now()
   }
 
+  get tracer(): Tracer | undefined {
+    return this.host.tracer
+  }
+
+  /** From KV, once no client is waiting. */
+  readAfterwards<Result>(call: Call<'kv', Result>): Promise<Result | undefined> {
+    return this.guard('kv', 'read', WRITE_MS, call)
+  }
+
   /** Undefined for a miss, a fault and a late reply alike. */
   async read<T extends Tier, Result>(tier: T, call: Call<T, Result>): Promise<Result | undefined> {
     if (tier === 'cache' && this.budget.left('subrequests') <= RESERVED_SUBREQUESTS)
@@ -93,6 +103,7 @@ export class Storage {
     if (tier === 'cache' && !this.budget.left('subrequests')) return undefined
     const start = async (): Promise<Result> => {
       if (tier === 'cache') this.budget.spend('subrequests')
+      this.host.count(operation)
       return await call(this.host.stores[tier])
     }
     const work = tier === 'objects' ? start() : this.connections.trySlot(start)

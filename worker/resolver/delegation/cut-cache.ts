@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache'
 import type { Name } from '../../dns/name.ts'
 import { rrsetBytes } from '../../dns/rrset.ts'
 import type { Answer } from '../cache/answer.ts'
+import type { Flushes } from '../cache/flushes.ts'
 import type { Storage } from '../cache/storage.ts'
 import { fromJsonBytes, toJsonBytes } from '../cache/stored-values.ts'
 import { configuredCutFor, type ResolverOptions } from '../options.ts'
@@ -24,6 +25,7 @@ const NO_CUT_MS = 600_000
 /** Delegations: in memory, then the Cache API, then each cut's Durable Object. */
 export class CutCache {
   private readonly options: ResolverOptions
+  private readonly flushes: Flushes
   /** Expired ones stay, to tell later whether the zone has changed hands. */
   private readonly states = new LRUCache<string, CutState>({
     maxSize: MEMORY_BYTES,
@@ -43,13 +45,16 @@ export class CutCache {
   /** Until when a name is taken to be no cut. */
   private readonly noCutUntil = new LRUCache<string, number>({ max: 4000 })
 
-  constructor(options: ResolverOptions) {
+  constructor(options: ResolverOptions, flushes: Flushes) {
     this.options = options
+    this.flushes = flushes
   }
 
   /** The best zone cut for a name, with the cuts above it (section 3.5). */
   pathTo(name: Name, storage: Storage): Promise<Path> {
-    return this.extend([configuredCutFor(name, this.options)], name, storage)
+    const top = configuredCutFor(name, this.options)
+    storage.tracer?.cut(top, 'configured')
+    return this.extend([top], name, storage)
   }
 
   /** Walks down from the end of a path for as long as the next cut is known. */
@@ -60,6 +65,7 @@ export class CutCache {
     const child =
       this.fromMemory(parent, below, storage.now()) ??
       (await this.fromStores(parent, below, storage))
+    if (child) storage.tracer?.cut(child, 'memory')
     return child ? this.extend([...path, child], name, storage) : path
   }
 
@@ -127,6 +133,14 @@ export class CutCache {
     else this.save({ ...state, label }, storage)
   }
 
+  /** Drops from memory what has been flushed, and all that is cheap to learn again. */
+  sweep(): void {
+    for (const [key, { delegation }] of [...this.states])
+      if (this.flushes.covers(undefined, [delegation], delegation.receivedAt))
+        this.states.delete(key)
+    for (const cache of [this.otherLinks, this.otherLabels, this.noCutUntil]) cache.clear()
+  }
+
   hasChildren(zone: Name): boolean {
     return Boolean(this.states.peek(zone.key)?.childDepths.length)
   }
@@ -177,18 +191,23 @@ export class CutCache {
     const cached = await storage.read('cache', (cache) => cache.get(this.cacheKey(zone)))
     this.adopt(zone, fromJsonBytes(cached))
     const found = this.fromMemory(parent, [zone], storage.now())
+    if (found) storage.tracer?.cut(found, 'cache')
     if (found) return found
 
     const stored = await storage.read('objects', (objects) => objects.read(zone.toString()))
     const state = this.adopt(zone, stored)
     if (state) this.saveToCache(state, storage)
-    return this.fromMemory(parent, [zone], storage.now())
+    const read = this.fromMemory(parent, [zone], storage.now())
+    if (read) storage.tracer?.cut(read, 'objects')
+    return read
   }
 
   /** Takes a stored state into memory, unless memory has a newer one. */
   private adopt(zone: Name, stored: unknown): CutState | undefined {
     const state = stored ? loadCut(stored, this.options.scope) : undefined
     if (!state?.delegation.zone.equals(zone)) return undefined
+    if (this.flushes.covers(undefined, [state.delegation], state.delegation.receivedAt))
+      return undefined
     const held = this.states.peek(zone.key)
     if (held && held.delegation.receivedAt >= state.delegation.receivedAt) return undefined
     this.states.set(zone.key, state)

@@ -60,6 +60,7 @@ export class Connections {
   ): Promise<Uint8Array> {
     if (this.closing.signal.aborted) throw new BudgetError('the query is over')
     this.budget.spend('upstream queries')
+    this.host.count('upstream query')
     if (endpoint.transport === 'https') {
       return await this.post(endpoint, query, AbortSignal.any([signal, this.closing.signal]))
     }

@@ -179,6 +179,10 @@ export class DenialCache {
     return undefined
   }
 
+  clear(): void {
+    this.zones.clear()
+  }
+
   forget(zone: Name): void {
     this.zones.delete(zone.key)
   }

@@ -1,0 +1,78 @@
+import * as z from 'zod'
+import { Name } from '../../dns/name.ts'
+import { findingSchema, PROBE_NAMES, runProbe } from '../../platform/doctor.ts'
+import { cutSchema, inspectCuts } from '../../resolver/inspection.ts'
+import { Visit } from '../../resolver/visit.ts'
+import { Problem } from '../problem.ts'
+import { domainParameter, forAdmin, type Operation } from './operation.ts'
+
+export const operatorOperations: readonly Operation[] = [
+  forAdmin(
+    {
+      method: 'get',
+      path: '/cuts',
+      summary: 'Shows the cached zone cuts on the way to a name',
+      query: z.strictObject({ name: domainParameter }),
+      reply: z.array(cutSchema),
+    },
+    ({ service, host, query }) => {
+      const visit = new Visit(host)
+      return inspectCuts(service.resolver, visit, Name.parse(query.name)).finally(() =>
+        visit.release(),
+      )
+    },
+  ),
+  forAdmin(
+    {
+      method: 'post',
+      path: '/flush',
+      summary: "Outdates a name's cached answers",
+      body: z.strictObject({
+        name: domainParameter,
+        cut: z
+          .boolean()
+          .default(false)
+          .describe('Also its delegation and keys, and everything below it'),
+      }),
+    },
+    async ({ service, host, body }) => {
+      await service.resolver
+        .flush(Name.parse(body.name), body.cut, host)
+        .catch((error: unknown) => {
+          host.report('flush write failed', error)
+          throw new Problem(
+            503,
+            'it is flushed in this isolate, but KV did not take the note for the others: try again',
+          )
+        })
+    },
+  ),
+  forAdmin(
+    {
+      method: 'get',
+      path: '/metrics',
+      summary: 'Counts for Prometheus, when self-hosted',
+      replyType: 'text/plain',
+    },
+    ({ service }) => {
+      if (!service.settings.selfHosted)
+        throw new Problem(
+          404,
+          'each isolate counts for itself here: bind Analytics Engine as METRICS',
+        )
+      return new Response(service.metrics.toPrometheus(), {
+        headers: { 'content-type': 'text/plain; version=0.0.4; charset=utf-8' },
+      })
+    },
+  ),
+  forAdmin(
+    {
+      method: 'post',
+      path: '/doctor/{probe}',
+      summary: 'Tests one thing that the platform may or may not allow',
+      params: z.object({ probe: z.enum(PROBE_NAMES) }),
+      reply: z.array(findingSchema),
+    },
+    ({ service, host, params }) => runProbe(params.probe, { host, ...service }),
+  ),
+]
