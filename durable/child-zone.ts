@@ -64,7 +64,12 @@ export class ChildZone extends Base {
   async approve(id: string): Promise<boolean> {
     const state = this.#get('state')
     if (state?.proposed !== id) return false
-    const watch = state.watch && { ...state.watch, nextCheckAt: this.#now, retries: 0 }
+    const watch = state.watch && {
+      ...state.watch,
+      nextCheckAt: this.#now,
+      retries: 0,
+      silences: {},
+    }
     await this.#save({ ...state, approved: id, watch })
     return true
   }
@@ -150,12 +155,12 @@ export class ChildZone extends Base {
     if (scheduled && state.watch?.nextCheckAt === scheduled.nextCheckAt)
       state = { ...state, watch: afterScheduledCheck(state.watch, report, this.#now) }
     if (report.checkedAt >= (this.report()?.checkedAt ?? ''))
-      state = this.#record({ ...state, marks }, report)
-    if (state.watch || state.proposed || marks.inception || marks.serials) await this.#save(state)
+      state = this.#record({ ...state, marks }, report, Boolean(scheduled) && !state.watch?.retries)
+    if (state.watch || state.proposed || marks.request || marks.serials) await this.#save(state)
     return report
   }
 
-  #record(state: State, report: Report): State {
+  #record(state: State, report: Report, isLastTry: boolean): State {
     const { checkedAt, ds, csync } = report
     // An approval lasts until the change is made or withdrawn.
     const isOpen = csync.verdict !== 'unchanged' && !csync.proposal
@@ -173,7 +178,7 @@ export class ChildZone extends Base {
       'history',
       [{ checkedAt, ds: brief(ds), csync: brief(csync) }, ...this.history()].slice(0, MAX_HISTORY),
     )
-    const announced = state.watch.webhookUrl && newsIn(report, state.watch)
+    const announced = state.watch.webhookUrl && newsIn(report, state.watch, isLastTry)
     if (!announced) return next
     // It replaces one that is still waiting, whose request the child may have withdrawn.
     this.#put('outbox', newDelivery(report, this.#now))

@@ -49,6 +49,12 @@ test.each([
     /^inconsistent/,
   ],
   ['removal beside a key', `@ CDS 0 0 0 00\n${cds(NEW)}`, undefined, /^rejected.*not alone/],
+  [
+    'removal beside a SHA-384 key at one',
+    `@ CDS 0 0 0 00\n@ CDS ${ds(NEW, 4)}`,
+    '@ CDS 0 0 0 00',
+    /^rejected.*not alone/,
+  ],
   ['a malformed removal', '@ CDS 1 0 0 00', undefined, /^rejected.*malformed/],
   ['a key that signs nothing', cds(STRAY), undefined, /^rejected.*would break/],
   [
@@ -127,6 +133,25 @@ describe('acceptance', () => {
     expect(await w.says('ds')).toMatch(/^rejected.*replay/)
     await w.api('DELETE', '/parental/watches/child.org')
     expect(await w.says('ds')).toMatch(/^update/)
+  })
+
+  test('RSASHA1 may stay while a new key joins it', async () => {
+    const rsa = generateKey(5)
+    expect(
+      await new Providers(cds(rsa, NEW), undefined, { signing: { keys: [rsa, NEW] } }).says('ds'),
+    ).toMatch(/^update/)
+  })
+
+  test('a request that was withdrawn cannot come back', async () => {
+    const w = new Providers(REMOVE, undefined, {
+      signing: { keys: [OLD], validity: { inception: 1.7e9, expiration: 2e9 } },
+    })
+    const verdicts = []
+    for (const records of [REMOVE, '', REMOVE]) {
+      w.both({ records })
+      verdicts.push((await w.report()).ds.verdict)
+    }
+    expect(verdicts).toEqual(['delete', 'unchanged', 'rejected'])
   })
 
   test('nothing is changed under a parent that is not secure', async () => {
@@ -280,6 +305,13 @@ describe('a first DS set (RFC 9615)', () => {
     const w = unsecured(both(NEW))
     w.second.change({ signing: undefined })
     expect(await w.says('ds')).toMatch(/^rejected.*no DNSKEY/)
+  })
+
+  test("each provider must publish the other's key", async () => {
+    const w = unsecured(both(OLD, NEW))
+    w.first.change({ records: both(OLD, NEW), signing: { keys: [OLD] } })
+    w.second.change({ records: both(OLD, NEW), signing: { keys: [NEW] } })
+    expect(await w.says('ds')).toMatch(/^rejected.*lacks the key/)
   })
 
   test('servers inside the zone cannot vouch', async () => {

@@ -62,6 +62,7 @@ test.each([
     undefined,
     /^rejected.*no glue/,
   ],
+  ['a name that is an alias', `${SYNC}\n@ NS c\nc CNAME a`, undefined, /^rejected.*alias/],
   ['no immediate flag', `@ CSYNC 1 0 A NS${THIRD}`, undefined, /^needs-approval/],
 ])('%s', async (_, first, second, expected) => {
   expect(await new Providers(first, second).says('csync')).toMatch(expected)
@@ -156,6 +157,20 @@ test.each([
   })
   w.servers[P3] = server
   expect(await w.says('csync')).toMatch(expected)
+})
+
+test('a CSYNC that was withdrawn cannot come back', async () => {
+  const w = new Providers()
+  const verdicts = []
+  for (const [serial, records] of [
+    [4, SYNC + THIRD],
+    [9, ''],
+    [4, SYNC + THIRD],
+  ]) {
+    w.both({ serial, records })
+    verdicts.push((await w.report()).csync.verdict)
+  }
+  expect(verdicts).toEqual(['update', 'unchanged', 'rejected'])
 })
 
 test('the last pinned server may not be dropped', async () => {

@@ -33,7 +33,7 @@ async function watched(w, settings = {}) {
 }
 
 test('a quiet zone is checked on schedule at one server, and the webhook is not called', async () => {
-  const w = new Providers(cds(OLD))
+  const w = new Providers()
   const watch = await watched(w, { intervalMinutes: 60 })
   await watch.wait(130)
   expect(await watch.history()).toEqual(['0 unchanged', '60 unchanged', '120 unchanged'])
@@ -76,6 +76,7 @@ test('a server that comes back in time has its say', async () => {
 
 test.each([
   ['is forbidden', { delegation: `${SERVERS}\nb A 172.64.32.1` }, undefined],
+  ['fails on DNSKEY alone', {}, forType(48, (reply) => ({ ...reply, rcode: 2 }))],
   ['fails on CDS alone', {}, forType(59, () => undefined)],
 ])('a server that %s is never left out', async (_, more, server) => {
   const w = new Providers(cds(NEW), undefined, more)
@@ -103,7 +104,7 @@ test('more hanging servers than there are sockets are all left out in the end', 
   for (const address of addresses(8)) w.servers[address] = { connect: 'hang' }
   const watch = await watched(w, { retryMinutes: [1, 1], intervalMinutes: 5 })
   await watch.wait(60)
-  expect(watch.hook[0].report.ds.verdict).toBe('update')
+  expect(watch.hook.map(({ report }) => report.ds.verdict)).toContain('update')
 })
 
 test('an inconsistency repeats the whole check', async () => {
@@ -142,18 +143,67 @@ test('the webhook is signed, retried until it is accepted, and told once', async
   expect((await w.api('PUT', WATCH, { webhookUrl: HOOK })).body.webhookSecret).toBeUndefined()
 })
 
-test('a request that is withdrawn is not delivered late', async () => {
-  const w = new Providers(cds(NEW))
-  const watch = await watched(w, { intervalMinutes: 10 })
-  watch.status = 503
-  await watch.wait(5)
-  w.both({ records: '' })
-  await watch.wait(6)
-  watch.hook.length = 0
-  watch.status = 200
-  await watch.wait(100)
-  expect(watch.hook.map(({ report }) => report.ds.verdict)).toEqual(['unchanged'])
+test('a watch follows the status quo, so that an older request is a replay', async () => {
+  const w = new Providers(cds(OLD))
+  const watch = await watched(w, { intervalMinutes: 60 })
+  await watch.wait(1)
+  w.both({
+    records: '@ CDS 0 0 0 00',
+    signing: { keys: [OLD], validity: { inception: 1.7e9, expiration: 2e9 } },
+  })
+  await watch.wait(60)
+  expect(await watch.history()).toEqual(['0 unchanged', '60 rejected'])
 })
+
+test('approving again and again does not hurry a silent server out', async () => {
+  const w = new Providers(`@ CSYNC 1 0 A NS\n@ NS c\nc A ${P1}`)
+  const watch = await watched(w)
+  await watch.wait(1)
+  w.servers[P2] = { connect: 'refuse' }
+  for (const _ of Array(7)) {
+    await w.api('POST', '/parental/approve', {
+      zone: 'child.org',
+      proposal: watch.hook[0].report.csync.proposal.id,
+    })
+    await watch.wait(0.1)
+  }
+  expect(watch.hook).toHaveLength(1)
+})
+
+test('a report stays small whatever the servers send', async () => {
+  const label = '\\001'.repeat(60)
+  const names = [...'abcdefghijklmnop'].map((first) => `${first}.${label}.${label}.${label}`)
+  const w = new Providers(
+    ['@ CSYNC 1 1 A NS', ...names.map((name) => `@ NS ${name}\n${name} A ${P1}`)].join('\n'),
+    undefined,
+    {
+      delegation: `${SERVERS}\n${addresses(20)
+        .map((address) => `b A ${address}`)
+        .join('\n')}`,
+    },
+  )
+  w.first.change({ servers: [P1, ...addresses(20)] })
+  const report = await w.report()
+  expect([report.servers.length, JSON.stringify(report).length < 300_000]).toEqual([22, true])
+})
+
+test.each(['', '@ CSYNC 1 1 A NS\n@ NS dead\ndead A 15.9.9.9'])(
+  'a request that is withdrawn is not delivered late, beside %j',
+  async (more) => {
+    const w = new Providers(`${cds(NEW)}\n${more}`)
+    const watch = await watched(w, { intervalMinutes: 10 })
+    watch.status = 503
+    await watch.wait(5)
+    w.both({ records: more })
+    await watch.wait(11)
+    watch.hook.length = 0
+    watch.status = 200
+    await watch.wait(100)
+    expect(new Set(watch.hook.map(({ report }) => report.ds.verdict))).toEqual(
+      new Set(['unchanged']),
+    )
+  },
+)
 
 test('an approval reaches the webhook', async () => {
   const w = new Providers(`@ CSYNC 1 0 A NS\n@ NS c\nc A ${P1}`)

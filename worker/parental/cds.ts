@@ -1,19 +1,21 @@
 // From CDS and CDNSKEY to a DS set (RFC 9975 section 3.1, RFC 7344 section 4.1, RFC 8078 section 4).
+
 import { compareBytes } from '../dns/bytes.ts'
 import { Type, typeToText } from '../dns/codes.ts'
 import { toHex } from '../dns/encodings.ts'
 import { rdataToText } from '../dns/rdata-text.ts'
 import type { RRset } from '../dns/rrset.ts'
 import { DigestType, isSupportedAlgorithm } from '../dnssec/algorithms.ts'
-import { Bogus, type Context } from '../dnssec/context.ts'
-import { dsFor, entryPointsOf, verifyKeySet, whyUnusable } from '../dnssec/entry-points.ts'
+import type { Context } from '../dnssec/context.ts'
+import { dsFor, entryPointsOf, whyUnusable } from '../dnssec/entry-points.ts'
 import { readDs, readKeys, readSignatures } from '../dnssec/records.ts'
 import { verifyRRset, type ZoneKeys } from '../dnssec/signatures.ts'
 import { contextOf } from '../resolver/validation/trust.ts'
 import { requireSignals } from './bootstrap.ts'
+import { passes, requireSharedKeys, whyBroken } from './continuity.ts'
 import { Panel, type Voice } from './panel.ts'
 import { type Parent, requireSecureParent } from './parent.ts'
-import { type Judgement, NoChange } from './report.ts'
+import { digestOf, type Judgement, NoChange } from './report.ts'
 import type { Session } from './session.ts'
 import type { KeyView, Testimony } from './testimony.ts'
 
@@ -23,11 +25,18 @@ const CDNSKEY_REMOVAL = '0000030000'
 const SHA256_BYTES = 32
 const MAX_DS = 16
 
+/** The last request that all servers made. */
+export interface RequestMark {
+  readonly digest: string
+  /** When it was signed, in seconds. */
+  readonly inception: number
+  readonly withdrawn?: true
+}
+
 export interface DsChange extends Judgement {
   /** Without the pins. */
   readonly ds: readonly Uint8Array[]
-  /** See `Marks`. */
-  readonly inception?: number
+  readonly mark?: RequestMark
 }
 
 export const dsTexts = (rdatas: readonly Uint8Array[]): string[] =>
@@ -79,23 +88,19 @@ function whyNothingToDo(
   return undefined
 }
 
-/** Whether one server's word is enough to rule out a change. */
-export function confirmsDs(testimony: Testimony, parent: Parent): boolean {
-  const view = testimony.ds
+/** Whether one server's word rules out a change. The mark may move only on the word of all. */
+export function confirmsDs({ ds: view }: Testimony, parent: Parent, mark?: RequestMark): boolean {
+  if (view.status !== 'answered') return false
+  const signatures = readSignatures(
+    [view.cds, view.cdnskey].flatMap((set) => set?.signatures ?? []),
+  )
+  const movesMark = signatures.length
+    ? signatures.every(({ inception }) => inception > (mark?.inception ?? 0))
+    : mark && !mark.withdrawn
   return (
-    view.status === 'answered' &&
+    !movesMark &&
     [eligibleCds(view), dsOfCdnskey(view)].every((wish) => whyNothingToDo(wish, view, parent))
   )
-}
-
-function passes(check: () => unknown): boolean {
-  try {
-    check()
-    return true
-  } catch (error) {
-    if (error instanceof Bogus) return false
-    throw error
-  }
 }
 
 /** When the newest good signature begins. */
@@ -133,7 +138,7 @@ function requireSigner(
   return Math.min(...times)
 }
 
-function requireWellFormed(wish: readonly Uint8Array[], context: Context): void {
+function requireWellFormed(wish: readonly Uint8Array[], parent: Parent, context: Context): void {
   if (wish.length > MAX_DS)
     throw new NoChange('rejected', `it asks for more than ${MAX_DS} DS records`)
   for (const { tag, algorithm, digest } of readDs(wish)) {
@@ -142,33 +147,21 @@ function requireWellFormed(wish: readonly Uint8Array[], context: Context): void 
     if (digest.length !== SHA256_BYTES)
       throw new NoChange('rejected', `the digest for key ${tag} has the wrong length`)
     // RFC 9905 forbids new DS records for RSASHA1.
-    if (!isSupportedAlgorithm(algorithm, { ...context, acceptRsaSha1: false }))
+    const acceptRsaSha1 = readDs(parent.ds).some(
+      (held) => held.tag === tag && held.algorithm === algorithm,
+    )
+    if (!isSupportedAlgorithm(algorithm, { ...context, acceptRsaSha1 }))
       throw new NoChange('rejected', `algorithm ${algorithm} is deprecated, or cannot be checked`)
   }
-}
-
-/** Why a server's zone would not validate under a DS set, for a validator that knows any one of its algorithms. */
-export function whyBroken(
-  session: Session,
-  { dnskey, soa }: KeyView,
-  ds: readonly Uint8Array[],
-): string | undefined {
-  if (!dnskey) return 'it has no DNSKEY'
-  const context = contextOf(session.job())
-  for (const [algorithm, some] of Map.groupBy(ds, (rdata) => rdata[2])) {
-    if (!passes(() => verifyKeySet(dnskey, some, context)))
-      return `no new DS of algorithm ${algorithm} names a key that signs its DNSKEY set`
-  }
-  const keys = { zone: dnskey.name, keys: readKeys(dnskey.rdatas) }
-  return passes(() => verifyRRset(soa, keys, context)) ? undefined : 'its SOA is not signed'
 }
 
 function requireContinuity(
   session: Session,
   voices: readonly Voice<KeyView>[],
   wish: readonly Uint8Array[],
+  parent: Parent,
 ): void {
-  requireWellFormed(wish, contextOf(session.job()))
+  requireWellFormed(wish, parent, contextOf(session.job()))
   for (const voice of voices) {
     const why = whyBroken(session, voice, wish)
     if (why)
@@ -177,17 +170,34 @@ function requireContinuity(
         `the new DS set would break the zone at ${voice.label}: ${why}`,
       )
   }
+  requireSharedKeys(session, voices)
 }
 
-/** So that a request which was overtaken before any check accepted it cannot be replayed either. */
-function confirmedAt(session: Session, panel: Panel<KeyView>, parent: Parent): number | undefined {
+/** A status quo is marked too, so that a request which it overtook cannot be replayed. */
+function markOfStatusQuo(
+  session: Session,
+  panel: Panel<KeyView>,
+  parent: Parent,
+  wish: readonly Uint8Array[],
+  last?: RequestMark,
+): RequestMark | undefined {
   try {
     panel.requireAll(true)
-    return requireSigner(session, panel.voices, parent.ds)
+    if (!wish.length) return last && { ...last, withdrawn: true }
+    const mark = {
+      digest: digestOf(inWords(wish)),
+      inception: requireSigner(session, panel.voices, parent.ds),
+    }
+    return isReplay(mark, last) ? undefined : mark
   } catch (error) {
     if (error instanceof NoChange) return undefined
     throw error
   }
+}
+
+function isReplay({ digest, inception }: RequestMark, last?: RequestMark): boolean {
+  if (!last || inception > last.inception) return false
+  return inception < last.inception || (digest === last.digest && Boolean(last.withdrawn))
 }
 
 /** Throws NoChange. */
@@ -195,7 +205,7 @@ export async function judgeCds(
   session: Session,
   parent: Parent,
   testimonies: readonly Testimony[],
-  lastInception = 0,
+  last?: RequestMark,
 ): Promise<DsChange> {
   const unusable =
     parent.ds.length > 0 && whyUnusable(parent.child, parent.ds, contextOf(session.job()))
@@ -207,14 +217,14 @@ export async function judgeCds(
   panel.requireValid()
   const reason = whyNothingToDo(wish, voices[0], parent)
   if (reason) {
-    const inception = wish.length && parent.secure ? confirmedAt(session, panel, parent) : undefined
-    return { verdict: 'unchanged', reason, ds: parent.ds, inception }
+    const mark = parent.secure ? markOfStatusQuo(session, panel, parent, wish, last) : undefined
+    return { verdict: 'unchanged', reason, ds: parent.ds, mark }
   }
   requireSecureParent(parent)
 
   if (!parent.ds.length) {
     panel.requireAll()
-    requireContinuity(session, voices, wish)
+    requireContinuity(session, voices, wish, parent)
     await requireSignals(session, parent, panel)
     return {
       verdict: 'update',
@@ -223,24 +233,30 @@ export async function judgeCds(
     }
   }
   panel.requireAll(true)
-  const inception = requireSigner(session, voices, parent.ds)
-  if (inception < lastInception)
+  const mark = {
+    digest: digestOf(inWords(wish)),
+    inception: requireSigner(session, voices, parent.ds),
+  }
+  if (isReplay(mark, last))
     throw new NoChange(
       'rejected',
-      'the request is signed earlier than one that was seen before, and may be a replay',
+      'the request is no newer than one that was withdrawn or overtaken, and may be a replay',
     )
+  // Records of digest types that are not compared still ask for a key.
+  if (isRemoval(wish) && voices.some(({ cds }) => cds && !isRemoval(cds.rdatas)))
+    throw new NoChange('rejected', 'a request for removal is not alone')
   if (isRemoval(wish))
     return {
       verdict: 'delete',
       reason: 'the servers agree that the DS set is to be removed',
       ds: [],
-      inception,
+      mark,
     }
-  requireContinuity(session, voices, wish)
+  requireContinuity(session, voices, wish, parent)
   return {
     verdict: 'update',
     reason: 'the servers agree on a new DS set, and the zone validates under it',
     ds: wish,
-    inception,
+    mark,
   }
 }

@@ -1,19 +1,17 @@
 // One pass: the parent, every server, then the two verdicts.
-import { createHash } from 'node:crypto'
 import type { Name } from '../dns/name.ts'
 import { ResolutionError } from '../resolver/failure.ts'
-import { confirmsDs, type DsChange, dsTexts, judgeCds } from './cds.ts'
+import { confirmsDs, type DsChange, dsTexts, judgeCds, type RequestMark } from './cds.ts'
 import { confirmsNs, judgeCsync, laterSerials, type NsChange, type Serials } from './csync.ts'
 import { nameText, type Parent, readParent } from './parent.ts'
-import { type Judgement, NoChange, type Report, type Status } from './report.ts'
+import { digestOf, type Judgement, NoChange, type Report, type Status } from './report.ts'
 import type { Session } from './session.ts'
 import { labelOf, type Target, targetsOf } from './targets.ts'
-import { describeTestimony, type Testimony, takeTestimony } from './testimony.ts'
+import { describeAll, type Testimony, takeTestimony } from './testimony.ts'
 
 /** What has been seen of a child, so that older requests cannot be replayed. */
 export interface Marks {
-  /** When the last CDS or CDNSKEY request that counted was signed, in seconds. */
-  readonly inception?: number
+  readonly request?: RequestMark
   readonly serials?: Serials
 }
 
@@ -36,13 +34,11 @@ export interface Outcome {
 
 export const isUnreachable = (status: Status): boolean =>
   status === 'silent' || status === 'lame' || status === 'unresolved'
-export const digestOf = (value: unknown): string =>
-  createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 32)
 
 async function hearAll(
   session: Session,
   parent: Parent,
-  { schedule }: Brief,
+  { schedule, marks }: Brief,
 ): Promise<Testimony[]> {
   const silence = (target: Target): number => schedule?.silences[labelOf(target)] ?? 0
   // A connect that hangs keeps its socket, so those that may are dialled last.
@@ -60,7 +56,7 @@ async function hearAll(
   if (!schedule) return await session.each([first, ...rest], take)
 
   const opening = await take(first)
-  if (!confirmsDs(opening, parent) || !confirmsNs(opening, parent))
+  if (!confirmsDs(opening, parent, marks.request) || !confirmsNs(opening, parent))
     return [opening, ...(await session.each(rest, take))]
   const skipped = {
     status: 'not-asked',
@@ -109,8 +105,8 @@ async function judge(
 ): Promise<Omit<Report, 'zone' | 'checkedAt'> & { marks: Marks }> {
   const parent = await readParent(session, child)
   const testimonies = await hearAll(session, parent, brief)
-  const { inception, serials } = brief.marks
-  const keys: DsChange | Judgement = await judgeCds(session, parent, testimonies, inception).catch(
+  const { request, serials } = brief.marks
+  const keys: DsChange | Judgement = await judgeCds(session, parent, testimonies, request).catch(
     noChange,
   )
   const names: NsChange | Judgement = await judgeCsync(
@@ -132,9 +128,9 @@ async function judge(
       records: withPins('ds' in ds ? ds.ds : parent.ds),
     },
     csync: nsReport(csync, parent, brief.approved),
-    servers: testimonies.map(describeTestimony),
+    servers: describeAll(testimonies),
     marks: {
-      inception: Math.max(inception ?? 0, ('ds' in ds && ds.inception) || 0) || undefined,
+      request: ('ds' in ds && ds.mark) || request,
       serials: seen ? laterSerials(serials, seen) : serials,
     },
   }

@@ -110,6 +110,13 @@ export class Conversation {
       )
     const { reading, doubtful } = result
     const isApexDenied = reading.kind === 'no-name' && question.name.equals(this.zone)
+    if (
+      this.hasAnswered &&
+      !doubtful &&
+      (reading.kind === 'alias' || reading.kind === 'referral') &&
+      !question.name.equals(this.zone)
+    )
+      throw new Trouble('unusable', `${question.name} is an alias, or in a zone below`)
     if (doubtful || isApexDenied || reading.kind === 'referral')
       throw fail('lame', 'is not authoritative')
     if (reading.kind === 'alias') throw fail('lame', 'gave an alias')

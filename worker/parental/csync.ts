@@ -2,7 +2,7 @@
 import { Type, typeToText } from '../dns/codes.ts'
 import { Name } from '../dns/name.ts'
 import { pinsIn } from '../dnssec/pins.ts'
-import { whyBroken } from './cds.ts'
+import { requireSharedKeys, whyBroken } from './continuity.ts'
 import { hear } from './conversation.ts'
 import { Panel } from './panel.ts'
 import { type Parent, requireSecureParent } from './parent.ts'
@@ -109,6 +109,13 @@ async function requireServing(
         `the new server ${labelOf(strangers[i])} is not shown to serve the zone: ${why}`,
       )
   }
+  const heard = targets.map(
+    (target) => known.get(labelOf(target))?.ds ?? greetings[strangers.indexOf(target)],
+  )
+  const voices = heard.flatMap((view, i) =>
+    view.status === 'answered' ? { ...view, label: labelOf(targets[i]) } : [],
+  )
+  if (strangers.length) requireSharedKeys(session, voices)
 }
 
 /** Throws NoChange. */
@@ -128,7 +135,21 @@ export async function judgeCsync(
   panel.requireAgreement('the records to copy', ({ data }) => (data ? inWords(data) : ''))
   panel.requireValid()
   const [{ set, csync, data }] = voices
-  if (!set) throw new NoChange('unchanged', 'the child publishes no CSYNC')
+  const serials = Object.fromEntries(
+    voices.map((view) => [view.label, { soa: view.serial, minimum: minimumOf(view) }]),
+  )
+  if (!set) {
+    const none = new NoChange('unchanged', 'the child publishes no CSYNC')
+    // The serials of a zone that has used it are followed, so that what it withdrew cannot come back.
+    if (!Object.keys(last).length || !parent.secure || !parent.ds.length) throw none
+    return {
+      verdict: none.verdict,
+      reason: none.reason,
+      data: { ns: parent.ns, glue: parent.glue },
+      serials,
+      immediate: false,
+    }
+  }
   if (!csync || !data)
     throw new NoChange('rejected', 'there is more than one CSYNC record, or a malformed one')
   requireSecureParent(parent)
@@ -136,9 +157,6 @@ export async function judgeCsync(
     throw new NoChange('rejected', 'CSYNC counts only in a zone that has a DS record')
   if (!parent.ns.length) throw new NoChange('rejected', 'the parent has no NS set for the child')
   requireKnown(voices)
-  const serials = Object.fromEntries(
-    voices.map((view) => [view.label, { soa: view.serial, minimum: minimumOf(view) }]),
-  )
   const change = { data, serials, immediate: Boolean(csync.flags & CsyncFlag.IMMEDIATE) }
   if (inWords(data) === inWords(parent))
     return { ...change, verdict: 'unchanged', reason: 'the parent holds what the child asks for' }

@@ -16,7 +16,11 @@ export class Panel<View> {
     this.missing = testimonies.flatMap((testimony) => {
       const [heard, label] = [topic(testimony), labelOf(testimony.target)]
       if (heard.status !== 'answered')
-        return { testimony, why: `${label}: ${heard.detail}`, isBogus: heard.status === 'bogus' }
+        return {
+          testimony,
+          why: `${label}: ${heard.detail}`,
+          isBogus: heard.status === 'bogus' || heard.status === 'unusable',
+        }
       voices.push({ ...heard, label })
       return []
     })
@@ -41,7 +45,11 @@ export class Panel<View> {
 
   requireValid(): void {
     const bogus = this.missing.find(({ isBogus }) => isBogus)
-    if (bogus) throw new NoChange('rejected', `a reply does not validate, from ${bogus.why}`)
+    if (bogus)
+      throw new NoChange(
+        'rejected',
+        `a reply does not validate or cannot be used, from ${bogus.why}`,
+      )
   }
 
   /** Those that are left out count too, unless `butLeftOut`. */

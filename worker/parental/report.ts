@@ -1,4 +1,5 @@
 // The result of one check, as the API shows it and as it is stored.
+import { createHash } from 'node:crypto'
 import * as z from 'zod'
 
 export const verdict = z.enum([
@@ -16,6 +17,8 @@ const status = z.enum([
   'answered',
   /** Its reply does not validate. */
   'bogus',
+  /** Its records cannot be copied: an alias, or a name in a zone below. */
+  'unusable',
   /** It answered some questions and not others. */
   'failed',
   'silent',
@@ -92,3 +95,7 @@ export class NoChange extends Error implements Judgement {
 }
 
 export const verdictsOf = ({ ds, csync }: Report): Verdict[] => [ds.verdict, csync.verdict]
+
+export function digestOf(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 32)
+}

@@ -18,6 +18,7 @@ import type { Target } from './targets.ts'
 
 /** Each costs every server two questions. */
 const MAX_GLUED_NAMES = 26
+const MAX_DETAIL_CHARACTERS = 200_000
 
 export interface KeyView {
   readonly dnskey?: RRset
@@ -63,7 +64,15 @@ export async function greet(
   target: Target,
 ): Promise<{ conversation: Conversation; dnskey?: RRset; soa: RRset; serial: number }> {
   const conversation = new Conversation(session, parent.child, target)
-  const dnskey = await conversation.openWith(parent.secure ? parent.ds : [])
+  const dnskey = await conversation
+    .openWith(parent.secure ? parent.ds : [])
+    .catch(async (error: unknown) => {
+      if (!(error instanceof Trouble) || (error.status !== 'lame' && error.status !== 'silent'))
+        throw error
+      // One that fails on DNSKEY alone is there all the same.
+      await conversation.ask(Type.SOA).catch(() => Promise.reject(error))
+      throw new Trouble('failed', `asked for DNSKEY, ${error.message}`)
+    })
   return { conversation, dnskey, ...(await askSoa(conversation)) }
 }
 
@@ -77,7 +86,7 @@ async function askData(
     ? ((await conversation.ask(Type.NS))?.rdatas.map(targetOf) ?? [])
     : parent.ns.map((name) => Name.parse(name))
   if (names.filter((name) => name.isWithin(parent.child)).length > MAX_GLUED_NAMES)
-    throw new Trouble('failed', `it names more than ${MAX_GLUED_NAMES} servers inside the zone`)
+    throw new Trouble('unusable', `it names more than ${MAX_GLUED_NAMES} servers inside the zone`)
   const servers: NameServer[] = []
   for (const name of names.map((each) => each.lowerCase())) {
     const addresses: string[] = []
@@ -134,11 +143,10 @@ export async function takeTestimony(
 export const textsOf = (set: RRset | undefined): string[] =>
   set?.rdatas.map((rdata) => rdataToText(set.type, rdata)).sort() ?? []
 
-/** The report stays small enough to store, whatever the servers send. */
 const shown = (texts: readonly string[]): string[] =>
   texts.slice(0, 8).map((text) => (text.length > 400 ? `${text.slice(0, 400)}...` : text))
 
-export function describeTestimony({ target, ds, csync, leftOut = false }: Testimony): ServerReport {
+function describeTestimony({ target, ds, csync, leftOut = false }: Testimony): ServerReport {
   const trouble = [ds, csync].find((heard) => heard.status !== 'answered')
   const summary = {
     names: shown(target.names),
@@ -175,4 +183,15 @@ export function describeTestimony({ target, ds, csync, leftOut = false }: Testim
               ),
           },
   }
+}
+
+/** The report stays small enough to store, whatever the servers send: later ones lose their details. */
+export function describeAll(testimonies: readonly Testimony[]): ServerReport[] {
+  let characters = 0
+  return testimonies.map(describeTestimony).map((server) => {
+    characters += JSON.stringify(server).length
+    return characters > MAX_DETAIL_CHARACTERS
+      ? { ...server, ds: undefined, csync: undefined }
+      : server
+  })
 }

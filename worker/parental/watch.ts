@@ -1,7 +1,7 @@
 // When a watched zone is checked next, and what its webhook is told.
 import * as z from 'zod'
-import { digestOf, isUnreachable } from './check.ts'
-import { type Report, verdictsOf } from './report.ts'
+import { isUnreachable } from './check.ts'
+import { digestOf, type Judgement, type Report, verdictsOf } from './report.ts'
 
 const MINUTE = 60_000
 const minutes = z.int().max(30 * 24 * 60)
@@ -21,6 +21,13 @@ export const watchSettings = z.strictObject({
 })
 export type WatchSettings = z.output<typeof watchSettings>
 
+/** The gist of each half of the last report that went into the outbox. */
+interface Announced {
+  readonly ds: string
+  readonly csync: string
+}
+const QUIET: Announced = { ds: 'unchanged', csync: 'unchanged' }
+
 export interface Watch extends WatchSettings {
   readonly nextCheckAt: number
   /** How many of `retryMinutes` are used up. */
@@ -28,8 +35,7 @@ export interface Watch extends WatchSettings {
   readonly silences: Readonly<Record<string, number>>
   /** Signing needs it, so it cannot be stored hashed. */
   readonly secret: string
-  /** The digest of the last outcome that went into the outbox. */
-  readonly announced?: string
+  readonly announced?: Announced
 }
 
 export function afterScheduledCheck(watch: Watch, report: Report, now: number): Watch {
@@ -54,25 +60,23 @@ export function afterScheduledCheck(watch: Watch, report: Report, now: number): 
   }
 }
 
-/** The digest to announce, if the report says something that the last one announced did not. */
-export function newsIn(report: Report, { announced }: Watch): string | undefined {
+/**
+ * What to announce, if either half of the report says something new. That a half is incomplete is
+ * news only once the retries are over.
+ */
+export function newsIn(
+  report: Report,
+  { announced = QUIET }: Watch,
+  isLastTry: boolean,
+): Announced | undefined {
   const { parent, ds, csync } = report
-  const verdicts = verdictsOf(report)
-  const isQuiet = verdicts.every((verdict) => verdict === 'unchanged' || verdict === 'incomplete')
-  if (isQuiet && (verdicts.includes('incomplete') || !announced)) return undefined
-  const digest = digestOf(
-    isQuiet
-      ? 'unchanged'
-      : [
-          verdicts,
-          parent?.ds,
-          parent?.ns,
-          parent?.glue,
-          ds.records,
-          csync.ns,
-          csync.glue,
-          csync.proposal,
-        ],
-  )
-  return digest === announced ? undefined : digest
+  const gist = ({ verdict }: Judgement, ...sets: unknown[]): string =>
+    verdict === 'unchanged' || verdict === 'incomplete' ? verdict : digestOf([verdict, sets])
+  const now = {
+    ds: gist(ds, parent?.ds, ds.records),
+    csync: gist(csync, parent?.ns, parent?.glue, csync.ns, csync.glue, csync.proposal),
+  }
+  const isNews = (half: keyof Announced): boolean =>
+    now[half] !== announced[half] && (isLastTry || now[half] !== 'incomplete')
+  return isNews('ds') || isNews('csync') ? now : undefined
 }
