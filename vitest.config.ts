@@ -16,7 +16,7 @@ export default defineConfig({
         test: {
           name: 'node',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/workerd'],
+          exclude: ['test/workerd', 'test/browser'],
           testTimeout,
           alias: { 'cloudflare:workers': STAND_IN, 'cloudflare:sockets': STAND_IN },
         },

@@ -1,28 +1,16 @@
-import { parseArgs } from 'node:util'
 import { wholeNumber } from '../worker/settings/values.ts'
-import { CliError } from './cli-error.ts'
+import type { Invocation, Option } from './command.ts'
 
-export interface ServerArguments {
-  readonly host: string
-  readonly port: number
-  readonly state?: string
-  readonly help: boolean
+export const DEFAULT_PORT = 8787
+
+export const LISTEN_OPTIONS: Readonly<Record<string, Option>> = {
+  port: { takes: 'PORT', about: `${DEFAULT_PORT} unless given; 0 takes any free one` },
+  host: { takes: 'ADDRESS', about: '127.0.0.1 unless given' },
 }
 
-/** The options of the commands that start a server. */
-export function readServerArguments(args: string[], usage: string): ServerArguments {
-  try {
-    const { values } = parseArgs({
-      args,
-      options: {
-        port: { type: 'string', default: '8787' },
-        host: { type: 'string', default: '127.0.0.1' },
-        state: { type: 'string' },
-        help: { type: 'boolean', short: 'h', default: false },
-      },
-    })
-    return { ...values, port: wholeNumber(0, 65535)(values.port) }
-  } catch (error) {
-    throw new CliError(`${(error as Error).message}\n\n${usage}`)
+export function listenAt({ text }: Invocation): { host: string; port: number } {
+  return {
+    host: text('host') ?? '127.0.0.1',
+    port: wholeNumber(0, 65535)(text('port') ?? String(DEFAULT_PORT)),
   }
 }

@@ -56,7 +56,9 @@ export async function startLocalWorker(options: LocalOptions): Promise<LocalWork
   const { host, port, state, variables } = options
   const toml = readFileSync(join(PROJECT, 'wrangler.toml'), 'utf8')
   const config = parse(toml) as unknown as WranglerConfig
-  const script = await bundle(options.main ?? config.main)
+  // The package has the built Worker in place of its source.
+  const main = existsSync(join(PROJECT, config.main)) ? config.main : 'dist/index.js'
+  const script = await bundle(options.main ?? main)
   const tlsOptions = { trustBrowserCas: true, trustedCertificates: extraCertificates() }
   const release = claimStateFolder(state)
   const miniflare = new Miniflare(

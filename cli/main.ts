@@ -1,22 +1,60 @@
-import { CliError } from './cli-error.ts'
+import { CliError, Exit } from './cli-error.ts'
+import { type Command, columns, execute, printable, usageError } from './command.ts'
 import { demoCommand } from './demo.ts'
+import { doctorCommand } from './doctor.ts'
+import { flushCommand } from './flush.ts'
+import { listCommands } from './list.ts'
+import { parentalCommands } from './parental.ts'
 import { pinsCommand } from './pins.ts'
+import { queryCommand } from './query.ts'
 import { serveCommand } from './serve.ts'
+import { tenantCommands } from './tenant.ts'
+import { traceCommand } from './trace.ts'
 
-const COMMANDS: Readonly<Record<string, (args: string[]) => Promise<void>>> = {
-  serve: serveCommand,
-  demo: demoCommand,
-  pins: pinsCommand,
+const COMMANDS: readonly Command[] = [
+  serveCommand,
+  demoCommand,
+  queryCommand,
+  traceCommand,
+  ...tenantCommands,
+  ...listCommands,
+  ...parentalCommands,
+  flushCommand,
+  pinsCommand,
+  doctorCommand,
+]
+
+function overview(commands: readonly Command[]): string {
+  const rows = commands.map(({ name, operands = '', about }) => [
+    `${name} ${operands}`,
+    about.split('\n')[0],
+  ])
+  return [
+    'Usage: zonecut COMMAND [options]',
+    '',
+    ...columns(rows, '  '),
+    '',
+    'Each has --help and --json. The exit code is 1 for a refusal or a fault, 2 for bad usage,',
+    '3 if Zonecut cannot be reached, and 4 if the command worked and found something wrong.',
+  ].join('\n')
 }
 
-const [name = '', ...args] = process.argv.slice(2)
+async function main(args: string[]): Promise<void> {
+  const command = COMMANDS.find(({ name }) => name.split(' ').every((word, i) => word === args[i]))
+  if (command) return await execute(command, args.slice(command.name.split(' ').length))
+  const group = COMMANDS.filter(({ name }) => name.startsWith(`${args[0]} `))
+  const help = overview(group.length ? group : COMMANDS)
+  if (['--help', '-h', 'help'].includes(args[group.length ? 1 : 0])) return console.log(help)
+  throw usageError(`expected a command\n\n${help}`)
+}
+
+const args = process.argv.slice(2)
 try {
-  if (!Object.hasOwn(COMMANDS, name)) {
-    throw new CliError(`expected a command: ${Object.keys(COMMANDS).join(', ')}`)
-  }
-  await COMMANDS[name](args)
+  await main(args)
 } catch (error) {
   if (!(error instanceof CliError)) throw error
-  console.error(`zonecut: ${error.message}`)
-  process.exit(1)
+  if (args.includes('--json') && error.exitCode !== Exit.USAGE)
+    console.log(JSON.stringify({ error: error.message }))
+  console.error(`zonecut: ${printable(error.message)}`)
+  process.exit(error.exitCode)
 }

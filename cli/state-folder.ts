@@ -27,15 +27,21 @@ export function claimStateFolder(folder: string): () => void {
   }
 }
 
+export const defaultStateFolder = (port: number): string => join('.zonecut', String(port))
+
+export function readAdminToken(folder: string): string {
+  const file = join(folder, 'admin-token')
+  return existsSync(file) ? readFileSync(file, 'utf8').trim() : ''
+}
+
 /** The admin token in the folder, which is made the first time. */
 export function keptAdminToken(folder: string): string {
-  const file = join(folder, 'admin-token')
-  const kept = existsSync(file) ? readFileSync(file, 'utf8').trim() : ''
+  const kept = readAdminToken(folder)
   if (kept) return kept
   const token = randomBytes(24).toString('hex')
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 })
-    writeFileSync(file, `${token}\n`, { mode: 0o600 })
+    writeFileSync(join(folder, 'admin-token'), `${token}\n`, { mode: 0o600 })
   } catch (error) {
     throw new CliError(`cannot keep state in ${folder}: ${(error as Error).message}`)
   }

@@ -12,7 +12,7 @@ test('a bad setting stops it, by name', async () => {
 
 test('a bad argument stops it, with the usage', async () => {
   expect(await zonecut(['serve', '--prot', '1'])).toMatchObject({
-    code: 1,
+    code: 2,
     output: expect.stringContaining('Usage'),
   })
 })

@@ -101,10 +101,10 @@ test('the pins command prints a DS for each server', async () => {
 test.each([
   [['example.com', 'ns.example.net'], /give --algorithm/],
   [['example.com', 'ns.example.net', '--algorithm', '13'], /signing algorithm/],
-  [['example.com', '--algorithm', '253'], /its name servers/],
+  [['example.com', '--algorithm', '253'], /give SERVER/],
 ])('pins %j is refused', async (args, why) => {
   expect(await zonecut(['pins', ...args])).toMatchObject({
-    code: 1,
+    code: 2,
     output: expect.stringMatching(why),
   })
 })

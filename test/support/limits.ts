@@ -24,7 +24,7 @@ export class Limits {
 
   refuse(message) {
     if (!this.enforced) return
-    this.violations.push(message)
+    if (!this.expected) this.violations.push(message)
     throw new Error(message)
   }
 

@@ -5,7 +5,7 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
-import { onTestFinished } from 'vitest'
+import { expect, onTestFinished } from 'vitest'
 import { converse, listen } from '../../demo/name-server.ts'
 import { describeResponse, makeQuery, WIRE } from './messages.ts'
 
@@ -60,6 +60,15 @@ export async function zonecut(args, { env = {}, cwd = scratchFolder() } = {}) {
 }
 
 export const serve = (env, cwd) => zonecut(['serve', '--port', '0'], { env, cwd })
+
+/** Starts the demo. `command` runs a command against it to its end. */
+export async function demo() {
+  const running = await zonecut(['demo', '--port', '0'])
+  await expect.poll(() => running.output).toMatch(/ZONECUT_TOKEN/)
+  const token = /ZONECUT_TOKEN, is (\w+)/.exec(running.output)[1]
+  const env = { ZONECUT_URL: running.url, ZONECUT_TOKEN: token }
+  return { ...running, token, command: (...args) => zonecut(args, { env }) }
+}
 
 export async function started(server, host) {
   const sockets = new Set()

@@ -50,7 +50,8 @@ test('an answer goes from the Cache API to KV, and from there to another data ce
   w.restart()
   w.clearLogs()
   expect((await w.ask('www.example.org')).data).toEqual(['192.0.2.1'])
-  expect(w.stores.calls.sort()).toEqual(['cache read', 'cache write', 'kv write'])
+  // The read is for flushes, after the response.
+  expect(w.stores.calls.sort()).toEqual(['cache read', 'cache write', 'kv read', 'kv write'])
   moveToNewDataCentre(w)
   expect((await w.ask('www.example.org')).data).toEqual(['192.0.2.1'])
   expect(w.asked).toEqual([])

@@ -1,4 +1,5 @@
 import { Hono } from 'hono'
+import { mountConsole } from '../console/routes.ts'
 import type { Runtime } from '../platform/runtime.ts'
 import { SettingError } from '../settings/settings.ts'
 import { Refusal } from '../tenants/refusal.ts'
@@ -22,6 +23,7 @@ export function createApp(runtime: Runtime): Hono<AppEnv> {
   })
   app.route('/', dohRoutes(serviceOf))
   app.route('/api', apiRoutes(serviceOf))
+  mountConsole(app, serviceOf)
 
   app.notFound(() =>
     new Problem(404, 'there is no such route; DNS queries go to /dns-query').toResponse(),

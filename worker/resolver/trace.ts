@@ -17,6 +17,27 @@ export const SOURCES = [
 ] as const
 export type Source = (typeof SOURCES)[number]
 
+export const SOURCE_WORDS: Readonly<Record<Source, string>> = {
+  configured: 'the settings',
+  local: 'a local zone',
+  memory: 'memory',
+  cache: 'the Cache API',
+  kv: 'KV',
+  objects: 'its Durable Object',
+  proof: 'a cached proof',
+  network: 'the network',
+}
+
+export const MECHANISM_WORDS = {
+  ns: 'NS',
+  pinned: 'pinned NS',
+  deleg: 'DELEG',
+  svcb: '_deleg',
+  hints: 'configured',
+  stub: 'configured stub',
+  forward: 'configured forwarder',
+} as const
+
 export interface TracedQuery {
   readonly server: string
   readonly identity: string

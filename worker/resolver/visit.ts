@@ -42,5 +42,5 @@ async function finish({ afterwards, connections, flushes, host, storage }: Job):
   for (const work of afterwards.splice(0)) await work().catch(() => {})
   connections.close()
   await storage.flush()
-  await flushes.poll(storage)
+  if (storage.wasRead) await flushes.poll(storage)
 }

@@ -21,10 +21,12 @@ const reply = listView.extend({
     .describe('The first 100'),
 })
 
+export type ListReport = z.output<typeof reply>
+
 async function report(
   call: TenantCall<{ name: string }>,
   result: Promise<Returned<ListResult>>,
-): Promise<z.output<typeof reply>> {
+): Promise<ListReport> {
   const { record, skipped } = await unwrap(result)
   return { ...showList(call.obey(record), call.params.name), skipped }
 }

@@ -14,7 +14,7 @@ const params = z.object({ zone })
 const query = z.strictObject({ format: z.enum(['json', 'zone', 'nsupdate']).default('json') })
 const judgement = z.object({ verdict, reason: z.string() })
 const historyEntry = z.object({ checkedAt: z.iso.datetime(), ds: judgement, csync: judgement })
-export const watchView = z.object({
+const watchView = z.object({
   zone: z.string(),
   ...watchSettings.shape,
   nextCheckAt: z.iso.datetime(),
@@ -29,7 +29,9 @@ export const watchView = z.object({
     .nullable(),
 })
 
-function showWatch(status: WatchStatus | undefined): z.output<typeof watchView> {
+export type WatchView = z.output<typeof watchView>
+
+function showWatch(status: WatchStatus | undefined): WatchView {
   if (!status) throw new Problem(404, 'this zone is not watched')
   const { nextCheckAt, undelivered } = status
   return {

@@ -25,10 +25,10 @@ export const tenantView = configFields.extend({
   lists: z.array(listView),
 })
 
-export function showList(
-  { config, contents }: TenantRecord,
-  name: string,
-): z.output<typeof listView> {
+export type ListView = z.output<typeof listView>
+export type TenantView = z.output<typeof tenantView>
+
+export function showList({ config, contents }: TenantRecord, name: string): ListView {
   const list = findItem(config.lists, name)
   const content = findItem(contents, name)
   const { source } = list
@@ -50,7 +50,7 @@ export function showList(
   }
 }
 
-export function showTenant(record: TenantRecord): z.output<typeof tenantView> {
+export function showTenant(record: TenantRecord): TenantView {
   const { id, createdAt, config } = record
   return {
     id,

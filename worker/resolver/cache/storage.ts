@@ -37,6 +37,8 @@ export class StoreHealth {
 
 /** One request's use of the shared stores. They are an aid: no fault in one gets past this class. */
 export class Storage {
+  /** False for a request that needed nothing from outside the isolate. */
+  wasRead = false
   private readonly host: Host
   private readonly budget: Budget
   private readonly connections: Connections
@@ -66,6 +68,7 @@ export class Storage {
 
   /** Undefined for a miss, a fault and a late reply alike. */
   async read<T extends Tier, Result>(tier: T, call: Call<T, Result>): Promise<Result | undefined> {
+    this.wasRead = true
     if (tier === 'cache' && this.budget.left('subrequests') <= RESERVED_SUBREQUESTS)
       return undefined
     const ms = Math.min(READ_MS[tier], this.budget.deadline - this.now())

@@ -1,0 +1,112 @@
+// A command is described once. Its parsing, its --help and its --json all come from that.
+import { parseArgs } from 'node:util'
+import { TextError } from '../worker/dns/errors.ts'
+import { CliError, Exit } from './cli-error.ts'
+
+export interface Option {
+  /** What its value is called. A flag has none. */
+  readonly takes?: string
+  readonly about: string
+}
+
+export interface Invocation {
+  readonly operands: readonly string[]
+  text(option: string): string | undefined
+  flag(option: string): boolean
+}
+
+export interface Output {
+  readonly json: unknown
+  readonly lines: readonly string[]
+  readonly isBad?: boolean
+}
+
+export interface Command {
+  /** One word or two. */
+  readonly name: string
+  /** Such as "NAME [TYPE]" or "ZONE SERVER...". */
+  readonly operands?: string
+  readonly about: string
+  readonly options?: Readonly<Record<string, Option>>
+  run(invocation: Invocation): Output | Promise<Output>
+}
+
+const COMMON: Readonly<Record<string, Option>> = {
+  json: { about: 'Print JSON' },
+  help: { about: 'Print this' },
+}
+
+export function columns(rows: readonly (readonly string[])[], indent = ''): string[] {
+  const width = (i: number): number =>
+    rows.reduce((most, row) => Math.max(most, row[i]?.length ?? 0), 0)
+  const widths = rows[0]?.map((_, i) => width(i))
+  return rows.map((row) =>
+    (indent + row.map((cell, i) => cell.padEnd(widths[i])).join('  ')).trimEnd(),
+  )
+}
+
+export function helpOf({ name, operands, about, options }: Command): string {
+  const rows = Object.entries({ ...options, ...COMMON }).map(([key, option]) => [
+    `--${key} ${option.takes ?? ''}`,
+    option.about,
+  ])
+  return [
+    ['Usage: zonecut', name, operands, '[options]'].filter(Boolean).join(' '),
+    '',
+    about,
+    '',
+    ...columns(rows, '  '),
+  ].join('\n')
+}
+
+export const usageError = (message: string): CliError => new CliError(message, Exit.USAGE)
+
+function parse(command: Command, args: string[]): Invocation {
+  const options = Object.fromEntries(
+    Object.entries({ ...command.options, ...COMMON }).map(([key, { takes }]) => [
+      key,
+      { type: takes ? 'string' : 'boolean' } as const,
+    ]),
+  )
+  try {
+    const { values, positionals } = parseArgs({
+      args,
+      allowPositionals: true,
+      options: { ...options, help: { type: 'boolean', short: 'h' } },
+    })
+    const given: Readonly<Record<string, string | boolean | undefined>> = values
+    return {
+      operands: positionals,
+      text: (key) => given[key] as string | undefined,
+      flag: (key) => given[key] === true,
+    }
+  } catch (error) {
+    throw usageError((error as Error).message)
+  }
+}
+
+function checkOperands({ operands = '' }: Command, given: readonly string[]): void {
+  const wanted = operands.split(' ').filter(Boolean)
+  const missing = wanted.slice(given.length).find((word) => !word.startsWith('['))
+  if (missing) throw usageError(`give ${missing}`)
+  if (given.length > wanted.length && !operands.endsWith('...'))
+    throw usageError(`${given[wanted.length]} is one argument too many`)
+}
+
+/** Names and lists are other people's text, which must not drive the terminal. */
+export const printable = (text: string): string => text.replace(/[^\P{Cc}\t\n]/gu, '\ufffd')
+
+export async function execute(command: Command, args: string[]): Promise<void> {
+  try {
+    const invocation = parse(command, args)
+    if (invocation.flag('help')) return console.log(helpOf(command))
+    checkOperands(command, invocation.operands)
+    const { json, lines, isBad } = await command.run(invocation)
+    console.log(invocation.flag('json') ? JSON.stringify(json) : printable(lines.join('\n')))
+    if (isBad) process.exitCode = Exit.FINDING
+  } catch (error) {
+    const isUsage =
+      error instanceof TextError || (error instanceof CliError && error.exitCode === Exit.USAGE)
+    throw isUsage ? usageError(`${error.message}\n\n${helpOf(command)}`) : error
+  }
+}

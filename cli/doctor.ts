@@ -1,0 +1,96 @@
+import type { TraceView } from '../worker/http/api/trace.ts'
+import { type Finding, PROBE_NAMES } from '../worker/platform/doctor.ts'
+import { CliError, Exit } from './cli-error.ts'
+import { Client, queryOf } from './client.ts'
+import { type Command, usageError } from './command.ts'
+
+const PROBES = [...PROBE_NAMES, 'cpu']
+/** Cloudflare lets a Worker run over its CPU time now and then, so one lookup shows nothing. */
+const COLD_LOOKUPS = 10
+
+async function cpu(client: Client, name: string): Promise<Finding[]> {
+  const check = 'Cold validated lookups'
+  const path = `/trace${queryOf({ name, fresh: 'true' })}`
+  for (let done = 0; done < COLD_LOOKUPS; done++) {
+    const trace = await client
+      .api<TraceView>('GET', path)
+      .catch((error: unknown) =>
+        error instanceof CliError && /HTTP 5/.test(error.message)
+          ? undefined
+          : Promise.reject(error),
+      )
+    if (!trace)
+      return [
+        {
+          check,
+          status: 'fail',
+          detail: `lookup ${done + 1} was ended by the platform`,
+          advice: 'Error 1102 means more CPU than the plan allows: move to the Paid plan.',
+        },
+      ]
+    if (trace.security !== 'secure')
+      return [
+        {
+          check,
+          status: trace.security ? 'warn' : 'fail',
+          detail: `${name} is ${trace.security ?? trace.rcode}`,
+          advice: `See "zonecut trace ${name} --fresh", and check TRUST_ANCHORS.`,
+        },
+      ]
+  }
+  return [
+    {
+      check,
+      status: 'ok',
+      detail: `${COLD_LOOKUPS} of ${name} ran to their end`,
+      advice:
+        "A Worker cannot time itself. On the Free plan, see that the dashboard's CPU time stays under 10 ms.",
+    },
+  ]
+}
+
+export const doctorCommand: Command = {
+  name: 'doctor',
+  operands: 'URL',
+  about:
+    "Tests what only a running deployment can show, and says what to change.\nIt needs the admin's token in ZONECUT_TOKEN. The deployment connects to public name servers about 100 times.",
+  options: {
+    only: { takes: 'PROBES', about: `Some of: ${PROBES.join(', ')}` },
+    name: { takes: 'NAME', about: 'A signed name to look up; ietf.org unless given' },
+  },
+  async run({ operands: [url], text }) {
+    const probes = text('only')?.split(',') ?? PROBES
+    const unknown = probes.find((probe) => !PROBES.includes(probe))
+    if (unknown !== undefined) throw usageError(`there is no probe "${unknown}"`)
+    const client = new Client(url)
+    await client.api('GET', '/tenants?limit=1')
+    const json: Finding[] = []
+    for (const probe of probes) {
+      const work =
+        probe === 'cpu'
+          ? cpu(client, text('name') ?? 'ietf.org')
+          : client.api<Finding[]>('POST', `/doctor/${probe}`)
+      json.push(
+        ...(await work.catch((error: unknown): Finding[] => {
+          if (!(error instanceof CliError) || error.exitCode === Exit.UNREACHABLE) throw error
+          return [
+            {
+              check: probe,
+              status: 'fail',
+              detail: error.message,
+              advice: "See the Worker's log.",
+            },
+          ]
+        })),
+      )
+    }
+    return {
+      json,
+      lines: json.flatMap(({ check, status, detail, advice }) => [
+        `${status.padEnd(4)}  ${check}: ${detail}`,
+        ...(advice ? [`      ${advice}`] : []),
+      ]),
+      isBad: json.some(({ status }) => status === 'fail'),
+    }
+  },
+}

@@ -1,0 +1,139 @@
+import type { ListReport } from '../worker/http/api/lists.ts'
+import type { ListView } from '../worker/http/api/views.ts'
+import { compileList } from '../worker/policy/lists/compile.ts'
+import { FORMATS, ListError } from '../worker/policy/rule.ts'
+import { parsingFields } from '../worker/tenants/config.ts'
+import { parseOrRefuse, Refusal } from '../worker/tenants/refusal.ts'
+import { gunzipped, streamOf } from '../worker/tenants/sources/streams.ts'
+import { CliError } from './cli-error.ts'
+import { API_OPTIONS as options, queryOf, segment } from './client.ts'
+import { type Command, columns, type Invocation, type Output, usageError } from './command.ts'
+import { readChunks } from './files.ts'
+import { tenantApi } from './tenant.ts'
+
+const PARSING = {
+  format: { takes: 'FORMAT', about: `${FORMATS.join(', ')}; detected unless given` },
+  scope: { takes: 'SCOPE', about: 'What a bare domain covers: subtree (the default) or exact' },
+  charset: { takes: 'NAME', about: 'For lines that are not UTF-8' },
+}
+
+function parsing({ text }: Invocation): ReturnType<typeof parsingFields.parse> {
+  try {
+    return parseOrRefuse(parsingFields, {
+      format: text('format'),
+      scope: text('scope'),
+      charset: text('charset'),
+    })
+  } catch (error) {
+    throw usageError(`--${(error as Error).message}`)
+  }
+}
+
+function report(
+  json: Pick<ListReport, 'format' | 'encoding' | 'rules' | 'skipped' | 'skippedCount'>,
+): Output {
+  const { format, encoding, rules, skipped, skippedCount } = json
+  return {
+    json,
+    lines: [
+      ...skipped.map(({ line, reason, text }) => `line ${line}: ${reason}: ${text}`),
+      `Format: ${format} in ${encoding}. Rules: ${rules}. Skipped lines: ${skippedCount}.`,
+    ],
+  }
+}
+
+const pathOf = ({ operands }: Invocation, rest = ''): string =>
+  `/lists/${segment(operands[1])}${rest}`
+
+export const listCommands: Command[] = [
+  {
+    name: 'list check',
+    operands: 'FILE',
+    about: 'Reads a list offline, and shows the lines that would be skipped.',
+    options: PARSING,
+    async run(invocation) {
+      const chunks = gunzipped(await readChunks(invocation.operands[0], 'Read'))
+      const { index, format, encoding, rules, skipped, skippedCount } = await compileList(
+        chunks,
+        parsing(invocation),
+      ).catch((error: unknown) => {
+        throw error instanceof ListError || error instanceof Refusal
+          ? new CliError(error.message)
+          : error
+      })
+      const found = { format, encoding, rules, skipped, skippedCount, bytes: index.length }
+      return { ...report(found), isBad: skippedCount > 0 }
+    },
+  },
+  {
+    name: 'list upload',
+    operands: 'TENANT NAME FILE',
+    about: 'Uploads a list, plain or gzip, or replaces its file.',
+    options: { ...options, ...PARSING },
+    async run(invocation) {
+      const path = pathOf(invocation, queryOf(parsing(invocation)))
+      // A wrong token is found out before a long file is sent.
+      await tenantApi(invocation, 'GET', '/schedules')
+      return report(
+        await tenantApi(
+          invocation,
+          'PUT',
+          path,
+          streamOf(await readChunks(invocation.operands[2], 'Sent', 'compiling')),
+        ),
+      )
+    },
+  },
+  {
+    name: 'list subscribe',
+    operands: 'TENANT NAME URL',
+    about: 'Subscribes to a list, which is refreshed daily.',
+    options: { ...options, ...PARSING },
+    run: async (invocation) =>
+      report(
+        await tenantApi(invocation, 'PUT', pathOf(invocation, '/source'), {
+          ...parsing(invocation),
+          kind: 'url',
+          url: invocation.operands[2],
+        }),
+      ),
+  },
+  {
+    name: 'list refresh',
+    operands: 'TENANT NAME',
+    about: 'Refreshes a list now.',
+    options,
+    run: async (invocation) =>
+      report(await tenantApi(invocation, 'POST', pathOf(invocation, '/refresh'))),
+  },
+  {
+    name: 'list show',
+    operands: 'TENANT [NAME]',
+    about: "Shows a tenant's lists, or one with its skipped lines.",
+    options,
+    async run(invocation) {
+      if (invocation.operands[1])
+        return report(await tenantApi(invocation, 'GET', pathOf(invocation)))
+      const json = await tenantApi<ListView[]>(invocation, 'GET', '/lists')
+      const rows = json.map(({ name, enabled, rules, source, checkedAt, error }) => [
+        name,
+        enabled ? 'on' : 'off',
+        `${rules} rules`,
+        source.kind,
+        checkedAt,
+        error ?? '',
+      ])
+      return { json, lines: columns(rows), isBad: json.some(({ error }) => error) }
+    },
+  },
+  {
+    name: 'list remove',
+    operands: 'TENANT NAME',
+    about: 'Removes a list.',
+    options,
+    async run(invocation) {
+      await tenantApi(invocation, 'DELETE', pathOf(invocation))
+      return { json: { removed: invocation.operands[1] }, lines: ['Removed.'] }
+    },
+  },
+]

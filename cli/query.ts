@@ -1,0 +1,97 @@
+import { Flag, Rcode, rcodeToText, typeToText } from '../worker/dns/codes.ts'
+import { extendedErrors } from '../worker/dns/edns.ts'
+import { WireError } from '../worker/dns/errors.ts'
+import { decodeMessage, type Message, type ResourceRecord } from '../worker/dns/message.ts'
+import { rdataToText } from '../worker/dns/rdata-text.ts'
+import { queryFromParameters, responseToJson } from '../worker/http/json-form.ts'
+import { Problem } from '../worker/http/problem.ts'
+import { CliError } from './cli-error.ts'
+import { clientOf, URL_OPTION } from './client.ts'
+import { type Command, columns, usageError } from './command.ts'
+
+function section(title: string, records: readonly ResourceRecord[]): string[] {
+  const rows = records.map(({ name, ttl, type, rdata }) => [
+    `${name}`,
+    `${ttl}`,
+    'IN',
+    typeToText(type),
+    rdataToText(type, rdata),
+  ])
+  return rows.length ? ['', `;; ${title} SECTION:`, ...columns(rows)] : []
+}
+
+function likeDig({
+  rcode,
+  flags,
+  questions,
+  answer,
+  authority,
+  additional,
+  edns,
+}: Message): string[] {
+  const set = Object.entries(Flag).flatMap(([name, mask]) =>
+    flags & mask ? name.toLowerCase() : [],
+  )
+  return [
+    `;; status: ${rcodeToText(rcode)}, flags: ${set.join(' ')}`,
+    ...extendedErrors(edns).map(({ code, text }) => `; EDE: ${code}${text && ` (${text})`}`),
+    '',
+    ';; QUESTION SECTION:',
+    ...questions.map(({ name, type }) => `;${name}  IN  ${typeToText(type)}`),
+    ...section('ANSWER', answer),
+    ...section('AUTHORITY', authority),
+    ...section('ADDITIONAL', additional),
+  ]
+}
+
+export const queryCommand: Command = {
+  name: 'query',
+  operands: 'NAME [TYPE]',
+  about:
+    "Asks a question over DoH, and prints the response as dig does.\nThe URL may be a tenant's, or any DoH server's.",
+  options: {
+    ...URL_OPTION,
+    dnssec: { about: 'Ask for signatures (DO)' },
+    cd: { about: 'Accept data that is bogus' },
+    short: { about: "Print only the answer's data" },
+  },
+  async run(invocation) {
+    const {
+      operands: [name, type],
+      flag,
+    } = invocation
+    const client = clientOf(invocation)
+    const path = client.url.pathname === '/' ? '/dns-query' : client.url.pathname
+    const began = performance.now()
+    try {
+      const body = queryFromParameters({
+        name,
+        type,
+        do: String(flag('dnssec')),
+        cd: String(flag('cd')),
+      })
+      const bytes = await (
+        await client.fetch(path, {
+          method: 'POST',
+          headers: { 'content-type': 'application/dns-message' },
+          body,
+        })
+      ).bytes()
+      const message = decodeMessage(bytes)
+      const footer = [
+        '',
+        `;; Query time: ${Math.round(performance.now() - began)} ms, server: ${client.url.host}, size: ${bytes.length}`,
+      ]
+      return {
+        json: JSON.parse(responseToJson(bytes)),
+        lines: flag('short')
+          ? message.answer.map(({ type, rdata }) => rdataToText(type, rdata))
+          : [...likeDig(message), ...footer],
+        isBad: message.rcode !== Rcode.NOERROR && message.rcode !== Rcode.NXDOMAIN,
+      }
+    } catch (error) {
+      if (error instanceof WireError) throw new CliError(`${client.url.origin} sent no DNS message`)
+      throw error instanceof Problem ? usageError(error.message) : error
+    }
+  },
+}

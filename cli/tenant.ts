@@ -1,0 +1,134 @@
+import type { TenantView } from '../worker/http/api/views.ts'
+import { streamOf } from '../worker/tenants/sources/streams.ts'
+import { clientOf, listAll, API_OPTIONS as options, segment } from './client.ts'
+import { type Command, columns, type Invocation, type Output } from './command.ts'
+import { readChunks } from './files.ts'
+
+/** Calls the API below the tenant that the first operand names. */
+export function tenantApi<Reply = undefined>(
+  invocation: Invocation,
+  method: string,
+  rest = '',
+  body?: unknown,
+): Promise<Reply> {
+  return clientOf(invocation).api<Reply>(
+    method,
+    `/tenants/${segment(invocation.operands[0])}${rest}`,
+    body,
+  )
+}
+
+function summary(json: TenantView): Output {
+  const { id, name, log, lists, rules, devices, pausedUntil } = json
+  const rows = [
+    ['id', id],
+    ['name', name],
+    ['log', log.enabled ? `kept for ${log.retentionDays} days` : 'off'],
+    ['lists', lists.map((list) => `${list.name} (${list.rules})`).join(', ') || 'none'],
+    ['rules', String(rules.length)],
+    ['devices', devices.map((device) => device.name).join(', ') || 'none'],
+    ...(pausedUntil ? [['paused until', pausedUntil]] : []),
+  ]
+  return { json, lines: columns(rows) }
+}
+
+const ruleCommand = (action: 'allow' | 'deny', about: string): Command => ({
+  name: `tenant ${action}`,
+  operands: 'ID NAME',
+  about,
+  options: { ...options, exact: { about: 'Leave out the names below it' } },
+  async run(invocation) {
+    const rule = { action, scope: invocation.flag('exact') ? 'exact' : 'subtree' }
+    const json = await tenantApi<{ name: string }>(
+      invocation,
+      'PUT',
+      `/rules/${segment(invocation.operands[1])}`,
+      rule,
+    )
+    return { json, lines: [`${action} ${json.name}`] }
+  },
+})
+
+export const tenantCommands: Command[] = [
+  {
+    name: 'tenant create',
+    operands: 'NAME',
+    about: 'Makes a tenant, and prints its URL and token this once.',
+    options: { ...options, log: { about: 'Keep a log of its queries' } },
+    async run(invocation) {
+      const client = clientOf(invocation)
+      const json = await client.api<{ id: string; dohPath: string; apiToken: string }>(
+        'POST',
+        '/tenants',
+        { name: invocation.operands[0], log: { enabled: invocation.flag('log') } },
+      )
+      const { origin } = client.url
+      return {
+        json,
+        lines: columns([
+          ['id', json.id],
+          ['DoH URL', origin + json.dohPath],
+          ['set-up page', origin + json.dohPath.replace('dns-query', 'setup')],
+          ['API token', json.apiToken],
+        ]),
+      }
+    },
+  },
+  {
+    name: 'tenant list',
+    about: 'Lists the tenants.',
+    options,
+    async run(invocation) {
+      const json = await listAll<{ id: string; name: string; createdAt: string }>(
+        clientOf(invocation),
+        '/tenants',
+        'tenants',
+      )
+      return { json, lines: columns(json.map(({ id, name, createdAt }) => [id, createdAt, name])) }
+    },
+  },
+  {
+    name: 'tenant show',
+    operands: 'ID',
+    about: 'Shows a tenant.',
+    options,
+    run: async (invocation) => summary(await tenantApi(invocation, 'GET')),
+  },
+  ruleCommand('allow', 'Allows a name, whatever the lists say.'),
+  ruleCommand('deny', 'Blocks a name.'),
+  {
+    name: 'tenant export',
+    operands: 'ID',
+    about: 'Prints its configuration and uploaded lists, as a backup.',
+    options,
+    async run(invocation) {
+      const json = await tenantApi<unknown>(invocation, 'GET', '/export')
+      return { json, lines: [JSON.stringify(json)] }
+    },
+  },
+  {
+    name: 'tenant import',
+    operands: 'ID FILE',
+    about: 'Replaces its configuration with an exported one.',
+    options,
+    run: async (invocation) =>
+      summary(
+        await tenantApi(
+          invocation,
+          'POST',
+          '/import',
+          streamOf(await readChunks(invocation.operands[1], 'Sent')),
+        ),
+      ),
+  },
+  {
+    name: 'tenant delete',
+    operands: 'ID',
+    about: 'Removes a tenant, with its log.',
+    options,
+    async run(invocation) {
+      await tenantApi(invocation, 'DELETE')
+      return { json: { deleted: invocation.operands[0] }, lines: ['Deleted.'] }
+    },
+  },
+]

@@ -1,0 +1,119 @@
+import { expect, test } from 'vitest'
+import { ADMIN, TenantWorld } from '../support/tenants.ts'
+
+const get = (w, path, token) => w.http(path, { headers: { cookie: `zonecut=${token}` } })
+const post = (w, path, token, fields, headers = { 'sec-fetch-site': 'same-origin' }) =>
+  w.http(path, {
+    method: 'POST',
+    headers: { cookie: `zonecut=${token}`, ...headers },
+    body: new URLSearchParams(fields),
+  })
+const TABS = [
+  '',
+  '/log',
+  '/log.csv',
+  '/lists',
+  '/lists/main',
+  '/rules',
+  '/devices',
+  '/trace',
+  '/setup',
+  '/settings',
+  '/export',
+]
+
+test("a tenant's pages open to it and to the admin alone", async () => {
+  const w = new TenantWorld()
+  const [one, two] = [await w.tenant({ main: 'ads.example.org' }), await w.tenant()]
+  for (const tab of TABS) {
+    const statuses = []
+    for (const token of [one.apiToken, ADMIN, two.apiToken, one.dohPath.slice(11), ''])
+      statuses.push((await get(w, `/console/tenants/${one.id}${tab}`, token)).status)
+    expect(statuses, tab).toEqual([200, 200, 403, 303, 303])
+  }
+})
+
+test.each(['/tenants', '/trace?name=example.org', '/cache?name=example.org', '/watches'])(
+  "%s is not a tenant's",
+  async (path) => {
+    const w = new TenantWorld()
+    expect((await get(w, `/console${path}`, (await w.tenant()).apiToken)).status).toBe(403)
+  },
+)
+
+test('signing in sets a cookie that no script can read, and only for a good token', async () => {
+  const w = new TenantWorld()
+  const [good, bad] = [
+    await post(w, '/console/sign-in', '', { do: 'in', token: ADMIN }),
+    await post(w, '/console/sign-in', '', { do: 'in', token: 'wrong\n' }),
+  ]
+  expect(good.headers.get('set-cookie')).toMatch(/HttpOnly; Secure; SameSite/)
+  expect([bad.status, bad.headers.get('set-cookie')]).toEqual([403, null])
+  expect(bad.headers.get('content-security-policy')).toMatch(/^default-src 'none'/)
+})
+
+test.each([
+  [{ 'sec-fetch-site': 'same-site' }, 403],
+  [{ origin: 'https://elsewhere.test' }, 403],
+  [{}, 403],
+  [{ origin: 'https://dns.test' }, 303],
+])('a form sent with %j gets %i', async (headers, status) => {
+  const w = new TenantWorld()
+  const t = await w.tenant()
+  expect(
+    (await post(w, `/console/tenants/${t.id}`, t.apiToken, { do: 'pause' }, headers)).status,
+  ).toBe(status)
+  expect(Boolean((await t.do('GET', '')).pausedUntil)).toBe(status === 303)
+})
+
+test('a form that is refused comes back with the reason and what was typed', async () => {
+  const w = new TenantWorld()
+  const t = await w.tenant()
+  const response = await post(w, `/console/tenants/${t.id}/lists`, t.apiToken, {
+    do: 'subscribe',
+    name: 'mine',
+    url: 'https://lists.test/"x',
+  })
+  expect(await response.text()).toMatch(
+    /role="alert">lists.test could not be reached[\s\S]*value="https:\/\/lists.test\/&quot;x"/,
+  )
+})
+
+test.each(['..', '.', ''])('removing the rule %j removes nothing else', async (name) => {
+  const w = new TenantWorld()
+  const t = await w.tenant()
+  expect(
+    (await post(w, `/console/tenants/${t.id}/rules`, t.apiToken, { do: 'remove', name })).status,
+  ).toBe(400)
+  await t.do('GET', '')
+})
+
+test("the Apple profile holds the device's URL, and a name as text", async () => {
+  const w = new TenantWorld()
+  const t = await w.tenant({}, { name: 'A & <B>' })
+  const path = t.dohPath.replace('dns-query', 'setup')
+  const profile = await (await w.http(`${path}/zonecut.mobileconfig?device=my%20phone`)).text()
+  expect(profile).toContain(`<string>https://dns.test${t.dohPath}/my%20phone</string>`)
+  expect(profile).toContain('A &amp; &lt;B&gt;')
+  expect((await w.http(`/setup/${t.apiToken}`)).status).toBe(404)
+})
+
+test('a device check crosses isolates, and counts only under its own tenant', async () => {
+  const w = new TenantWorld()
+  const [one, two] = [await w.tenant(), await w.tenant()]
+  const path = one.dohPath.replace('dns-query', 'setup')
+  const [, name, nonce] = /https:\/\/((\w+)\.zonecut-check\.example)/.exec(
+    await (await w.http(`${path}/check`)).text(),
+  )
+  const result = async () => (await w.http(`${path}/result?nonce=${nonce}`)).text()
+  await two.ask(name)
+  expect(await result()).toContain('does not use')
+  await one.ask(name, 'A', { app: w.otherIsolate() })
+  expect(await result()).toContain('uses Zonecut')
+})
+
+test('with the public endpoint off, the front page looks nothing up', async () => {
+  const w = new TenantWorld({ PUBLIC_ENDPOINT: 'false' })
+  expect(await (await w.http('/?name=example.org')).text()).toContain('tenants only')
+  expect(w.asked).toEqual([])
+})

@@ -1,0 +1,220 @@
+// A page is a view and its forms' actions. Both work through the API, with the visitor's own token.
+import type { Context, Hono } from 'hono'
+import { deleteCookie, getCookie, setCookie } from 'hono/cookie'
+import type { Child } from 'hono/jsx'
+import type { ContentfulStatusCode } from 'hono/utils/http-status'
+import { Problem } from '../http/problem.ts'
+import type { AppEnv, Service, ServiceOf } from '../http/service.ts'
+import { readBody } from '../platform/body.ts'
+import { CHECK_DOMAIN } from '../tenants/device-check.ts'
+import { isToken, tenantIdIn } from '../tenants/tokens.ts'
+import { type Failure, FailureContext, Submitted } from './forms.tsx'
+import { Layout, type Screen } from './layout.tsx'
+
+export const SIGN_IN = '/console/sign-in'
+const COOKIE_SECONDS = 30 * 86400
+/** A form is read whole. */
+const MAX_FORM_BYTES = { signedIn: 16 << 20, stranger: 16 << 10 }
+const HEADERS = {
+  'content-security-policy': `default-src 'none'; style-src 'self'; img-src 'self' https://*.${CHECK_DOMAIN}; form-action 'self'; base-uri 'none'; frame-ancestors 'none'`,
+  'cache-control': 'no-store',
+  'referrer-policy': 'same-origin',
+  'x-content-type-options': 'nosniff',
+}
+
+export type Role = { readonly admin: true } | { readonly admin: false; readonly tenantId: string }
+
+export class Visitor {
+  readonly c: Context<AppEnv>
+  readonly service: Service
+  private readonly app: Hono<AppEnv>
+  token: string
+
+  constructor(c: Context<AppEnv>, service: Service, app: Hono<AppEnv>) {
+    this.c = c
+    this.service = service
+    this.app = app
+    this.token = getCookie(c, 'zonecut') ?? ''
+  }
+
+  /** What the token looks like. It chooses menus, and the API decides what may be done. */
+  get role(): Role | undefined {
+    const { adminTokenHash } = this.service.settings
+    if (adminTokenHash && isToken(this.token, adminTokenHash)) return { admin: true }
+    const tenantId = tenantIdIn(this.token)
+    return tenantId ? { admin: false, tenantId } : undefined
+  }
+
+  /** As the browser sees it, which behind a proxy is not as the Worker does. */
+  get origin(): string {
+    const { origin } = new URL(this.c.req.url)
+    return this.c.req.header('x-forwarded-proto') === 'https'
+      ? origin.replace(/^http:/, 'https:')
+      : origin
+  }
+
+  param(name: string): string {
+    return this.c.req.param(name) ?? ''
+  }
+
+  query(name: string): string {
+    return this.c.req.query(name)?.trim() ?? ''
+  }
+
+  /** An empty value removes it. */
+  remember(name: string, value: string, path = '/'): void {
+    const options = {
+      path,
+      httpOnly: true,
+      sameSite: 'Lax',
+      secure: this.origin.startsWith('https:'),
+    } as const
+    if (value) setCookie(this.c, name, value, { ...options, maxAge: COOKIE_SECONDS })
+    else deleteCookie(this.c, name, options)
+  }
+
+  /** Calls one of the Worker's own routes, without leaving the isolate. Throws Problem. */
+  async fetch(method: string, path: string, body?: unknown): Promise<Response> {
+    const { req, env, executionCtx } = this.c
+    const headers = new Headers(
+      /^[!-~]+$/.test(this.token) ? { authorization: `Bearer ${this.token}` } : {},
+    )
+    const { clientIpHeader } = this.service.settings
+    if (clientIpHeader) headers.set(clientIpHeader, req.header(clientIpHeader) ?? '')
+    const request = new Request(new URL(path, req.url), {
+      method,
+      headers,
+      body: body instanceof Blob ? body : JSON.stringify(body),
+      cf: req.raw.cf,
+    })
+    const response = await this.app.fetch(request, env, executionCtx)
+    if (response.ok) return response
+    throw new Problem(response.status, (await response.json<{ detail: string }>()).detail)
+  }
+
+  async api<Reply = void>(method: string, path: string, body?: unknown): Promise<Reply> {
+    const response = await this.fetch(method, `/api${path}`, body)
+    return response.status === 204 ? (undefined as Reply) : await response.json<Reply>()
+  }
+}
+
+/** Returns what to tell the visitor on the same page, or a whole response, or another screen. */
+export type Action = (visitor: Visitor, form: Submitted) => Promise<string | Response | Screen>
+
+export interface Page {
+  readonly path: string
+  readonly isPublic?: true
+  view(visitor: Visitor): Promise<Screen | Response>
+  readonly actions?: Readonly<Record<string, Action>>
+}
+
+async function show(
+  visitor: Visitor,
+  screen: Screen | Response,
+  status = 200,
+  failure?: Failure,
+): Promise<Response> {
+  const { c } = visitor
+  if (screen instanceof Response) return screen
+  const notice = getCookie(c, 'notice')
+  if (notice) visitor.remember('notice', '')
+  const page: Child = (
+    <FailureContext.Provider value={failure}>
+      <Layout
+        {...screen}
+        role={visitor.role}
+        path={c.req.path}
+        notice={notice}
+        error={failure?.message ?? screen.error}
+      />
+    </FailureContext.Provider>
+  )
+  return c.html(`<!doctype html>${await page}`, status as ContentfulStatusCode)
+}
+
+function isOwnForm({ c }: Visitor): boolean {
+  const site = c.req.header('sec-fetch-site')
+  return site
+    ? site === 'same-origin'
+    : URL.parse(c.req.header('origin') ?? '')?.host === new URL(c.req.url).host
+}
+
+async function readForm({ c }: Visitor, page: Page): Promise<Submitted> {
+  const bytes = await readBody(c.req.raw, MAX_FORM_BYTES[page.isPublic ? 'stranger' : 'signedIn'])
+  if (!bytes)
+    throw new Problem(
+      413,
+      'A form may have 16 MiB. Compress a larger list with gzip, or send it with "zonecut list upload".',
+    )
+  const headers = { 'content-type': c.req.header('content-type') ?? '' }
+  const data = await new Response(bytes, { headers })
+    .formData()
+    .catch(() => Promise.reject(new Problem(400, 'This is not a form.')))
+  return new Submitted(data)
+}
+
+async function submit(visitor: Visitor, page: Page): Promise<Response> {
+  if (!isOwnForm(visitor)) throw new Problem(403, 'This form was sent from another site.')
+  // Before the body is held in memory.
+  if (!page.isPublic) await visitor.api('GET', homeOf(visitor.role).api)
+  const form = await readForm(visitor, page)
+  const { actions = {} } = page
+  if (!Object.hasOwn(actions, form.action)) throw new Problem(400, 'This page has no such form.')
+  try {
+    const result = await actions[form.action](visitor, form)
+    if (typeof result !== 'string') return await show(visitor, result)
+    visitor.remember('notice', result.slice(0, 300))
+    const { pathname, search } = new URL(visitor.c.req.url)
+    return visitor.c.redirect(pathname + search, 303)
+  } catch (error) {
+    if (!(error instanceof Problem)) throw error
+    return await show(visitor, await page.view(visitor), error.status, {
+      form,
+      message: error.message,
+    })
+  }
+}
+
+export function homeOf(role: Role | undefined): { readonly page: string; readonly api: string } {
+  if (!role || role.admin) return { page: '/console/tenants', api: '/tenants?limit=1' }
+  return { page: `/console/tenants/${role.tenantId}`, api: `/tenants/${role.tenantId}` }
+}
+
+async function serve(visitor: Visitor, page: Page): Promise<Response> {
+  const { c } = visitor
+  if (!page.isPublic && !visitor.role) return c.redirect(SIGN_IN, 303)
+  try {
+    return c.req.method === 'POST'
+      ? await submit(visitor, page)
+      : await show(visitor, await page.view(visitor))
+  } catch (error) {
+    if (!(error instanceof Problem)) throw error
+    if (error.status !== 401)
+      return await show(visitor, { title: 'That did not work', error: error.message }, error.status)
+    visitor.remember('zonecut', '')
+    return c.redirect(SIGN_IN, 303)
+  }
+}
+
+export function mount(app: Hono<AppEnv>, serviceOf: ServiceOf, page: Page): void {
+  app.on(['GET', 'POST'], page.path, async (c) => {
+    const served = await serve(new Visitor(c, serviceOf(c), app), page)
+    for (const [name, value] of Object.entries(HEADERS)) served.headers.set(name, value)
+    return served
+  })
+}
+
+/** For a view that shows a refusal beside the form which caused it. */
+export async function orRefusal<T>(
+  work: Promise<T> | undefined,
+): Promise<{ result?: T; error?: string }> {
+  try {
+    return { result: await work }
+  } catch (error) {
+    if (error instanceof Problem && error.status === 400) return { error: error.message }
+    throw error
+  }
+}
+
+export const search = (values: Record<string, string>): string =>
+  `?${new URLSearchParams(Object.entries(values).filter(([, value]) => value))}`

@@ -1,0 +1,47 @@
+import type { Hono } from 'hono'
+import type { AppEnv, ServiceOf } from '../http/service.ts'
+import { mount } from './page.tsx'
+import { cachePage } from './pages/cache.tsx'
+import { devicesPage } from './pages/devices.tsx'
+import { frontPage } from './pages/front.tsx'
+import { listPages } from './pages/lists.tsx'
+import { logPages } from './pages/log.tsx'
+import { overviewPage } from './pages/overview.tsx'
+import { rulesPage } from './pages/rules.tsx'
+import { settingsPages } from './pages/settings.tsx'
+import { setupPages } from './pages/setup.tsx'
+import { signInPages } from './pages/sign-in.tsx'
+import { tenantsPage } from './pages/tenants.tsx'
+import { tracePages } from './pages/trace.tsx'
+import { watchPages } from './pages/watches.tsx'
+import { ICON, STYLE } from './style.ts'
+
+const PAGES = [
+  frontPage,
+  ...signInPages,
+  tenantsPage,
+  overviewPage,
+  ...logPages,
+  ...listPages,
+  rulesPage,
+  devicesPage,
+  ...settingsPages,
+  ...setupPages,
+  ...tracePages,
+  cachePage,
+  ...watchPages,
+]
+
+const FILES = {
+  'style.css': ['text/css; charset=utf-8', STYLE],
+  'icon.svg': ['image/svg+xml', ICON],
+}
+
+/** On the app itself, whose API the pages call. */
+export function mountConsole(app: Hono<AppEnv>, serviceOf: ServiceOf): void {
+  for (const [name, [type, text]] of Object.entries(FILES))
+    app.get(`/console/${name}`, (c) =>
+      c.body(text, 200, { 'content-type': type, 'cache-control': 'max-age=600' }),
+    )
+  for (const page of PAGES) mount(app, serviceOf, page)
+}
