@@ -168,3 +168,18 @@ export const Submit: FC<{ label: string; danger?: boolean }> = ({ label, danger 
     {label}
   </button>
 )
+
+/** For what cannot be undone: the button shows only once its warning has been opened. */
+export const Confirm: FC<{ action: string; label: string; warning: string }> = ({
+  action,
+  label,
+  warning,
+}) => (
+  <details>
+    <summary>{label}</summary>
+    <p>{warning}</p>
+    <Form action={action}>
+      <Submit label={label} danger />
+    </Form>
+  </details>
+)

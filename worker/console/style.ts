@@ -87,6 +87,8 @@ svg .all { fill: var(--accent) } svg .blocked { fill: var(--bad) } svg .track { 
 .sides { display: grid; grid-template-columns: 1fr 1fr; gap: 1rem; margin: .6rem 0; font-size: .925rem }
 .servers ul { list-style: none; margin: 0 0 .4rem; padding: 0; font-size: .925rem }
 @media (max-width: 42rem) {
+  nav { column-gap: .8rem; font-size: .9rem }
+  .stacks tbody tr:first-child { border-top: 0 }
   .stacks thead { position: absolute; clip-path: inset(50%); width: 1px; height: 1px; overflow: hidden }
   .stacks tbody tr { display: flex; flex-wrap: wrap; align-items: center; gap: .1rem .9rem; padding: .5rem 0 }
   .stacks td { padding: 0; min-width: 0; overflow-wrap: anywhere }

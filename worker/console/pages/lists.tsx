@@ -4,7 +4,17 @@ import type { ListView, TenantView } from '../../http/api/views.ts'
 import { Problem } from '../../http/problem.ts'
 import { OVERRIDES } from '../../policy/policy.ts'
 import { CATALOGUE } from '../catalogue.ts'
-import { Check, Field, Form, Group, Press, Select, Submit, type Submitted } from '../forms.tsx'
+import {
+  Check,
+  Confirm,
+  Field,
+  Form,
+  Group,
+  Press,
+  Select,
+  Submit,
+  type Submitted,
+} from '../forms.tsx'
 import type { Action, Page, Visitor } from '../page.tsx'
 import { Badge, Card, count, plural, Table, Time } from '../parts.tsx'
 import { scheduleOptions, tenantApi, tenantHref, tenantPage } from '../tenant-page.ts'
@@ -194,7 +204,13 @@ const listPage = tenantPage(
             empty="Every line was understood."
           />
         </Card>
-        <Press action="remove" label="Remove this list" danger />
+        <Card>
+          <Confirm
+            action="remove"
+            label="Remove this list"
+            warning="An uploaded file is removed with it."
+          />
+        </Card>
       </>
     )
   },

@@ -3,7 +3,7 @@ import type { Action } from '../page.tsx'
 import { Badge, Card, Table } from '../parts.tsx'
 import { scheduleOptions, tenantApi, tenantPage } from '../tenant-page.ts'
 
-const SCOPES = { subtree: 'With its subdomains', exact: 'This name alone' }
+const SCOPES = { subtree: 'All below too', exact: 'Just the name' }
 
 export const putRule: Action = async (visitor, form) => {
   const rule = {

@@ -1,6 +1,6 @@
 import type { TenantView } from '../../http/api/views.ts'
 import { Problem } from '../../http/problem.ts'
-import { Check, Field, Form, Group, Press, Select, Submit } from '../forms.tsx'
+import { Check, Confirm, Field, Form, Group, Select, Submit } from '../forms.tsx'
 import { homeOf, type Page } from '../page.tsx'
 import { Card, Copyable } from '../parts.tsx'
 import { tenantApi, tenantHref, tenantPage, tenantPath, tenantScreen } from '../tenant-page.ts'
@@ -72,8 +72,12 @@ const settingsPage = tenantPage(
           </Form>
         </Card>
         <Card title="Start afresh">
-          <Press action="token" label="Replace the API token" danger />
-          <Press action="clear" label="Empty the log" danger />
+          <Confirm
+            action="token"
+            label="Replace the API token"
+            warning="The old one stops working."
+          />
+          <Confirm action="clear" label="Empty the log" warning="The charts are emptied with it." />
           <Form action="destroy">
             <Field label="To delete this tenant, type its name" name="confirm" />
             <Submit label="Delete" danger />

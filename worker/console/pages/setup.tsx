@@ -9,7 +9,7 @@ import { Problem } from '../../http/problem.ts'
 import { deviceName } from '../../tenants/config.ts'
 import { CHECK_DOMAIN } from '../../tenants/device-check.ts'
 import { tenantIdIn } from '../../tenants/tokens.ts'
-import { Field, Form, Submit } from '../forms.tsx'
+import { Confirm, Field, Form, Submit } from '../forms.tsx'
 import { mobileconfig } from '../mobileconfig.ts'
 import { type Page, search, type Visitor } from '../page.tsx'
 import { Card, Copyable } from '../parts.tsx'
@@ -135,13 +135,11 @@ const tenantSetupPage = tenantPage(
           </Card>
         )}
         <Card>
-          <details>
-            <summary>Make a new URL</summary>
-            <p>The old one stops working, on every device that has it.</p>
-            <Form action="renew">
-              <Submit label="Replace the URL" danger />
-            </Form>
-          </details>
+          <Confirm
+            action="renew"
+            label="Replace the URL"
+            warning="The old one stops working, on every device that has it."
+          />
         </Card>
       </>
     )

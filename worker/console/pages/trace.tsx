@@ -31,10 +31,10 @@ const Step: FC<{ cut: TraceView['cuts'][number]; total: number }> = ({ cut, tota
         ])}
       />
     )}
-    {cut.rejected.map(({ server, reason }) => (
-      <p class="bad">
-        The reply of {server} was rejected: {reason}
-      </p>
+    {[
+      ...new Set(cut.rejected.map(({ server, reason }) => `${server} was rejected: ${reason}`)),
+    ].map((text) => (
+      <p class="bad">The reply of {text}</p>
     ))}
   </CutCard>
 )

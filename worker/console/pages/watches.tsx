@@ -104,7 +104,7 @@ const watchesPage: Page = {
             columns={['Zone', 'DS', 'NS and glue', 'Next check (UTC)']}
             rows={watches.map(({ zone, last, nextCheckAt }) => [
               <a href={hrefOf(zone)}>{zone}</a>,
-              last && <Badge text={last.ds.verdict} />,
+              <Badge text={last?.ds.verdict ?? 'checking'} />,
               last && <Badge text={last.csync.verdict} />,
               <Time at={nextCheckAt} />,
             ])}
