@@ -39,6 +39,7 @@ small { display: block }
 .badge { display: inline-block; font-size: .8rem; font-weight: 600; padding: 0 .55rem; border-radius: 1rem; white-space: nowrap; background: color-mix(in srgb, currentColor 11%, transparent) }
 .row { display: flex; flex-wrap: wrap; gap: .5rem; align-items: center }
 .row h2 { margin: 0 }
+main > .row { margin-bottom: .6rem }
 code, pre { font: .875rem/1.5 ui-monospace, Menlo, Consolas, monospace }
 pre, .copyable { display: block; background: var(--well); border-radius: .4rem; padding: .6rem .8rem; margin: .5rem 0; white-space: pre-wrap }
 .copyable { user-select: all; -webkit-user-select: all }

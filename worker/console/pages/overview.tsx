@@ -138,7 +138,7 @@ export const overviewPage = tenantPage(
               <strong class="bad">{count(blocked)}</strong>blocked
             </div>
             <div>
-              <strong>{queries ? Math.round((100 * blocked) / queries) : 0}%</strong>in{' '}
+              <strong>{queries ? Math.round((100 * blocked) / queries) : 0}%</strong>blocked in{' '}
               {range.label}
             </div>
           </div>
