@@ -1,10 +1,9 @@
 // A list of a million rules: compiling it, its size, opening it, and looking names up in it.
-import { getHeapStatistics } from 'node:v8'
 import { Name } from '../worker/dns/name.ts'
 import { keyOfName } from '../worker/policy/index/keys.ts'
 import { ListIndex } from '../worker/policy/index/list-index.ts'
 import { compileList } from '../worker/policy/lists/compile.ts'
-import { median } from './load.ts'
+import { liveMegabytes, median } from './sampling.ts'
 
 export const RULES = 1_000_000
 const TOPS = ['com', 'com', 'com', 'com', 'net', 'org', 'ru', 'de', 'xyz', 'info', 'top', 'co.uk']
@@ -30,12 +29,6 @@ export function* listChunks(line: (name: string) => string): Generator<Uint8Arra
       Array.from({ length: 2500 }, (_, i) => `${line(listedName(start + i))}\n`).join(''),
     )
   }
-}
-
-function liveMegabytes(): number {
-  globalThis.gc?.()
-  const { used_heap_size, external_memory } = getHeapStatistics()
-  return (used_heap_size + external_memory) / 1e6
 }
 
 /** What is alive once the last line is read, and the index on top of it. */

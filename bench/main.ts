@@ -1,13 +1,57 @@
+// npm run bench [PART...]. It reports; only the runs that look for wrong results can fail.
+import { execFileSync, spawnSync } from 'node:child_process'
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { coldCpu, coldLookups } from './cold.ts'
+import { crashes } from './crashes.ts'
+import { differential } from './differential.ts'
+import { faults } from './faults.ts'
 import { largeList } from './large-list.ts'
-import { warmRate } from './warm-rate.ts'
+import { rates } from './rates.ts'
+import { floods, memory, storageCalls } from './workloads.ts'
+
+const PARTS: Readonly<Record<string, (scratch: string) => Promise<void>>> = {
+  rates,
+  cold: coldLookups,
+  cpu: coldCpu,
+  storage: storageCalls,
+  memory,
+  list: largeList,
+  floods,
+  faults,
+  crashes,
+  differential: (scratch) => differential(scratch, Number(process.env.SEEDS ?? 10)),
+}
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS)
+if (!names.every((name) => Object.hasOwn(PARTS, name))) {
+  console.error(`The parts are: ${Object.keys(PARTS).join(', ')}`)
+  process.exit(2)
+}
+
+// In a network of its own, port 53 is free and nothing can leave the machine.
+if (!process.env.BENCH_NAMESPACE) {
+  const command = [
+    '--map-root-user',
+    '--net',
+    process.execPath,
+    ...process.execArgv,
+    ...process.argv.slice(1),
+  ]
+  const { status, error } = spawnSync('unshare', command, {
+    stdio: 'inherit',
+    env: { ...process.env, BENCH_NAMESPACE: '1' },
+  })
+  if (error) console.error('The benchmarks need Linux and unshare.')
+  process.exit(status ?? 1)
+}
+execFileSync('ip', ['link', 'set', 'lo', 'up'])
 
 const scratch = mkdtempSync(join(tmpdir(), 'zonecut-bench-'))
-try {
-  await warmRate(scratch)
-  await largeList()
-} finally {
-  rmSync(scratch, { recursive: true, force: true })
+process.on('exit', () => rmSync(scratch, { recursive: true, force: true, maxRetries: 3 }))
+for (const name of names) {
+  console.log(`## ${name}`)
+  await PARTS[name](mkdtempSync(join(scratch, name)))
 }
+process.exit()

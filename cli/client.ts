@@ -17,6 +17,14 @@ export const API_OPTIONS: Readonly<Record<string, Option>> = {
   },
 }
 
+class NotFound extends CliError {}
+
+export function ifFound<T>(call: Promise<T>): Promise<T | undefined> {
+  return call.catch((error: unknown) =>
+    error instanceof NotFound ? undefined : Promise.reject(error),
+  )
+}
+
 export class Client {
   readonly url: URL
 
@@ -56,7 +64,9 @@ export class Client {
     const problem = (await response.json().catch(() => undefined)) as
       | { detail?: string }
       | undefined
-    throw new CliError(problem?.detail ?? `${this.url.origin} answered HTTP ${response.status}`)
+    throw new (response.status === 404 ? NotFound : CliError)(
+      problem?.detail ?? `${this.url.origin} answered HTTP ${response.status}`,
+    )
   }
 
   /** A stream is sent as it is, and anything else as JSON. */

@@ -6,7 +6,7 @@ import { parsingFields } from '../worker/tenants/config.ts'
 import { parseOrRefuse, Refusal } from '../worker/tenants/refusal.ts'
 import { gunzipped, streamOf } from '../worker/tenants/sources/streams.ts'
 import { CliError } from './cli-error.ts'
-import { API_OPTIONS as options, queryOf, segment } from './client.ts'
+import { ifFound, API_OPTIONS as options, queryOf, segment } from './client.ts'
 import { type Command, columns, type Invocation, type Output, usageError } from './command.ts'
 import { readChunks } from './files.ts'
 import { tenantApi } from './tenant.ts'
@@ -17,12 +17,15 @@ const PARSING = {
   charset: { takes: 'NAME', about: 'For lines that are not UTF-8' },
 }
 
-function parsing({ text }: Invocation): ReturnType<typeof parsingFields.parse> {
+type Parsing = ReturnType<typeof parsingFields.parse>
+
+/** What is not given stays as it was for the file that is being replaced. */
+function parsing({ text }: Invocation, held: Partial<Parsing> = {}): Parsing {
   try {
     return parseOrRefuse(parsingFields, {
-      format: text('format'),
-      scope: text('scope'),
-      charset: text('charset'),
+      format: text('format') ?? held.format,
+      scope: text('scope') ?? held.scope,
+      charset: text('charset') ?? held.charset,
     })
   } catch (error) {
     throw usageError(`--${(error as Error).message}`)
@@ -71,9 +74,13 @@ export const listCommands: Command[] = [
     about: 'Uploads a list, plain or gzip, or replaces its file.',
     options: { ...options, ...PARSING },
     async run(invocation) {
-      const path = pathOf(invocation, queryOf(parsing(invocation)))
-      // A wrong token is found out before a long file is sent.
-      await tenantApi(invocation, 'GET', '/schedules')
+      // It also finds a wrong token out before a long file is sent.
+      const source = (await ifFound(tenantApi<ListView>(invocation, 'GET', pathOf(invocation))))
+        ?.source
+      const path = pathOf(
+        invocation,
+        queryOf(parsing(invocation, source?.kind === 'upload' ? source : {})),
+      )
       return report(
         await tenantApi(
           invocation,

@@ -2,7 +2,7 @@ import type { WatchView } from '../worker/http/api/parental.ts'
 import { type Report, verdictsOf } from '../worker/parental/report.ts'
 import { toNsupdate, toZoneText } from '../worker/parental/scripts.ts'
 import { CliError } from './cli-error.ts'
-import { API_OPTIONS, clientOf, listAll, segment } from './client.ts'
+import { API_OPTIONS, clientOf, ifFound, listAll, segment } from './client.ts'
 import { type Command, columns, type Invocation, type Output, usageError } from './command.ts'
 
 const options = {
@@ -70,7 +70,8 @@ export const parentalCommands: Command[] = [
   {
     name: 'parental watch',
     operands: 'ZONE',
-    about: 'Checks a zone on a schedule.',
+    about:
+      'Checks a zone on a schedule.\nOf a zone that is watched already, it changes only what is given.',
     options: {
       ...API_OPTIONS,
       every: { takes: 'MINUTES', about: '1440 unless given' },
@@ -79,10 +80,11 @@ export const parentalCommands: Command[] = [
     },
     async run(invocation) {
       const { text } = invocation
+      const held = await ifFound(clientOf(invocation).api<WatchView>('GET', pathOf(invocation)))
       const settings = {
-        intervalMinutes: text('every') && Number(text('every')),
-        retryMinutes: text('retries')?.split(',').map(Number),
-        webhookUrl: text('webhook'),
+        intervalMinutes: text('every') ? Number(text('every')) : held?.intervalMinutes,
+        retryMinutes: text('retries')?.split(',').map(Number) ?? held?.retryMinutes,
+        webhookUrl: (text('webhook') ?? held?.webhookUrl) || null,
       }
       const json = await clientOf(invocation).api<WatchView & { webhookSecret?: string }>(
         'PUT',

@@ -117,3 +117,14 @@ test('with the public endpoint off, the front page looks nothing up', async () =
   expect(await (await w.http('/?name=example.org')).text()).toContain('tenants only')
   expect(w.asked).toEqual([])
 })
+
+test('watching a zone again keeps its webhook and retries', async () => {
+  const w = new TenantWorld()
+  const kept = { webhookUrl: 'https://registry.test/', retryMinutes: [1] }
+  await w.api('PUT', '/parental/watches/example.org', kept)
+  await post(w, '/console/watches', ADMIN, { do: 'watch', zone: 'example.org', minutes: '60' })
+  expect((await w.api('GET', '/parental/watches/example.org')).body).toMatchObject({
+    ...kept,
+    intervalMinutes: 60,
+  })
+})

@@ -89,6 +89,13 @@ describe('a trace', () => {
     expect(JSON.stringify(result)).not.toContain('dns-query')
   })
 
+  test("does not show a tenant the operator's own servers", async () => {
+    const t = await new TenantWorld({
+      ZONES: `[{"name": "example.org", "type": "stub", "servers": ["${A}"]}]`,
+    }).tenant()
+    expect(JSON.stringify(await t.do('GET', '/trace?name=www.example.org'))).not.toContain(A)
+  })
+
   test('under a policy names the rule', async () => {
     const t = await new TenantWorld().tenant({ main: 'tracker.example.net' })
     expect(await t.do('GET', '/trace?name=cloak.example.org&fresh=true')).toMatchObject({
@@ -112,7 +119,7 @@ describe('a flush', () => {
     w.example.change({ records: '* A 192.0.2.99' })
     expect((await w.api('POST', '/flush', { name: 'A.example.org' })).status).toBe(204)
     await w.advance(61)
-    await address(w, 'any.example.org', other)
+    await address(w, 'b.example.org', other)
     for (const app of [other, w.app])
       expect([
         await address(w, 'a.example.org', app),
@@ -135,10 +142,25 @@ describe('a flush', () => {
     expect(await address(w, 'alias.example.org')).toBe('192.0.2.99')
   })
 
-  test('says so when other isolates cannot be told', async () => {
+  test('holds for aliases, in a new isolate, and through any number of later flushes', async () => {
     const w = new TenantWorld()
-    w.stores.faults.kv = 'throw'
-    expect((await w.api('POST', '/flush', { name: 'example.org' })).status).toBe(503)
+    w.example.change({ records: 'www CNAME a\na A 192.0.2.1' })
+    await address(w, 'www.example.org')
+    w.example.change({ records: 'www CNAME a\na A 192.0.2.99' })
+    for (let i = 0; i < 502; i++)
+      await w.api('POST', '/flush', { name: i ? `${i}.test` : 'a.example.org' })
+    await w.run(new Promise((done) => w.clock.after(2000, done)))
+    w.restart()
+    expect(await address(w, 'www.example.org')).toBe('192.0.2.99')
+  })
+
+  test("of an alias's target outdates the alias", async () => {
+    const w = new TenantWorld()
+    await address(w, 'cloak.example.org')
+    await w.api('POST', '/flush', { name: 'tracker.example.net' })
+    w.clearLogs()
+    await address(w, 'cloak.example.org')
+    expect(w.askedOf(B)).toEqual(['tracker.example.net. A'])
   })
 })
 

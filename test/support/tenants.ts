@@ -1,5 +1,5 @@
 import { expect } from 'vitest'
-import { ChildZone, Directory, ListBlob, QueryLog, Tenant } from '../../worker/index.ts'
+import { ChildZone, Directory, FlushLog, ListBlob, QueryLog, Tenant } from '../../worker/index.ts'
 import { makeQuery } from './messages.ts'
 import { laggingKv, namespaceOf } from './objects.ts'
 import { A, B, World } from './world.ts'
@@ -18,6 +18,7 @@ export class TenantWorld extends World {
       LIST_BLOBS: namespaceOf(this, 'blobs', ListBlob),
       QUERY_LOGS: namespaceOf(this, 'logs', QueryLog),
       CHILD_ZONES: namespaceOf(this, 'children', ChildZone),
+      FLUSH_LOG: namespaceOf(this, 'flushes', FlushLog),
       LISTS: laggingKv(this),
     }
     this.example = this.zone(

@@ -135,7 +135,7 @@ export const Select: FC<
         {options
           .map((option) => (typeof option === 'string' ? [option, option] : option))
           .map(([key, text]) => (
-            <option value={key} selected={key === chosen}>
+            <option value={key} selected={key.toLowerCase() === chosen?.toLowerCase()}>
               {text}
             </option>
           ))}

@@ -1,5 +1,6 @@
 import type { ChildZone } from '../../durable/child-zone.ts'
 import type { Directory } from '../../durable/directory.ts'
+import type { FlushLog } from '../../durable/flush-log.ts'
 import type { ListBlob } from '../../durable/list-blob.ts'
 import type { QueryLog } from '../../durable/query-log.ts'
 import type { Tenant } from '../../durable/tenant.ts'
@@ -26,6 +27,7 @@ export interface Env extends Variables {
   readonly LIST_BLOBS: Namespace<ListBlob>
   readonly QUERY_LOGS: Namespace<QueryLog>
   readonly CHILD_ZONES: Namespace<ChildZone>
+  readonly FLUSH_LOG: Namespace<FlushLog>
   readonly ANSWERS: KVNamespace
   readonly LISTS: KVNamespace
   readonly METRICS?: AnalyticsEngineDataset

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { FLUSHES_KEY } from '../resolver/cache/flushes.ts'
 import type { BlobStore, CutObjects, Stores } from '../resolver/host.ts'
 import type { Env, Runtime } from './runtime.ts'
 
@@ -43,6 +44,13 @@ function kvStore(kv: KVNamespace, nameOf: (key: string) => string): BlobStore {
   }
 }
 
+export function answersKv(env: Env, selfHosted: boolean): BlobStore {
+  // The notes of flushes may not lose their slot to an answer.
+  return kvStore(env.ANSWERS, (key) =>
+    key === FLUSHES_KEY ? key : `answer/${(selfHosted ? slotKey : hashKey)(key)}`,
+  )
+}
+
 /** An object stays where it was first used, so each region has its own. */
 function cutObjects(namespace: Env['ZONE_CUTS'], region?: DurableObjectLocationHint): CutObjects {
   const stub = (zone: string): ReturnType<typeof namespace.getByName> =>
@@ -83,7 +91,7 @@ export function createStores(
   const origin = selfHosted ? 'http://zonecut.invalid' : new URL(request.url).origin
   return {
     cache: cacheStore(runtime, (key) => `${origin}/.cache/${nameOf(key)}`),
-    kv: kvStore(env.ANSWERS, (key) => `answer/${nameOf(key)}`),
+    kv: answersKv(env, selfHosted),
     objects: cutObjects(env.ZONE_CUTS, selfHosted ? undefined : regionOf(request.cf)),
   }
 }

@@ -28,9 +28,9 @@ export interface Memory {
 }
 
 export function createMemory(options: ResolverOptions): Memory {
-  const flushes = new Flushes(({ subtree }) => {
+  const flushes = new Flushes((news) => {
     for (const cache of [memory.failures, memory.brokenLinks, memory.denials]) cache.clear()
-    if (subtree) cuts.sweep()
+    if (news.some(({ subtree }) => subtree)) cuts.sweep()
   })
   const cuts = new CutCache(options, flushes)
   const memory: Memory = {

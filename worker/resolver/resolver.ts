@@ -6,6 +6,7 @@ import type { Question } from '../dns/message.ts'
 import type { Name } from '../dns/name.ts'
 import type { Answer, Unvalidated } from './cache/answer.ts'
 import { questionKey } from './cache/answer-cache.ts'
+import type { Flush } from './cache/flushes.ts'
 import { mechanisms } from './delegation/mechanisms.ts'
 import { BudgetError, ResolutionError } from './failure.ts'
 import { Flights } from './flights.ts'
@@ -68,6 +69,8 @@ export class Resolver {
       return { answer }
     }
     answer.hits++
+    if (this.memory.flushes.isDue(now))
+      visit.host.waitUntil(this.withJob(visit, (job) => job.flushes.poll(job.storage)))
     if (this.wantsPrefetch(task, answer, now)) void this.share(task, visit, answer.expiresAt)
     return { answer }
   }
@@ -88,13 +91,9 @@ export class Resolver {
     return await work(this.hold(visit)).finally(() => visit.release())
   }
 
-  async flush(name: Name, subtree: boolean, host: Host): Promise<void> {
-    const { answerTtl, delegationTtl, serveStaleSeconds } = this.options
-    const seconds = Math.min(
-      Math.max(answerTtl.max + serveStaleSeconds, delegationTtl.max),
-      2 ** 31 - 1,
-    )
-    await this.memory.flushes.add({ name, subtree, at: host.clock.now() }, host.stores.kv, seconds)
+  /** In this isolate. */
+  flush(flush: Flush): void {
+    this.memory.flushes.add([flush])
   }
 
   private hold(visit: Visit): Job {
@@ -138,6 +137,7 @@ export class Resolver {
       now,
     )
     if (!answer) return undefined
+    host.tracer?.answers.unshift({ question, source: 'memory' })
     if (now < answer.expiresAt) return { answer }
     const code = answer.isNameError ? Ede.STALE_NXDOMAIN : Ede.STALE_ANSWER
     return {

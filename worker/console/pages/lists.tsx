@@ -15,7 +15,7 @@ import {
   Submit,
   type Submitted,
 } from '../forms.tsx'
-import type { Action, Page, Visitor } from '../page.tsx'
+import { type Action, type Page, search, type Visitor } from '../page.tsx'
 import { Badge, Card, count, plural, Table, Time } from '../parts.tsx'
 import { scheduleOptions, tenantApi, tenantHref, tenantPage } from '../tenant-page.ts'
 
@@ -222,7 +222,16 @@ const listPage = tenantPage(
         await tenantApi(
           visitor,
           'PUT',
-          own(visitor, source.kind === 'upload' ? `?scope=${source.scope}` : ''),
+          own(
+            visitor,
+            source.kind === 'upload'
+              ? search({
+                  scope: source.scope,
+                  format: source.format ?? '',
+                  charset: source.charset ?? '',
+                })
+              : '',
+          ),
           form.file('file'),
         ),
       )

@@ -17,7 +17,7 @@ export const putRule: Action = async (visitor, form) => {
     `/rules/${form.segment('name')}`,
     rule,
   )
-  return `${name} is now ${rule.action === 'allow' ? 'allowed' : 'denied'}. Devices may remember the old answer for a few minutes.`
+  return `${name} is now ${rule.action === 'allow' ? 'allowed' : 'denied'}${rule.scope === 'exact' ? '' : ', with the names below it'}${rule.schedule ? '' : ', at all times'}. Devices may remember the old answer for a few minutes.`
 }
 
 export const rulesPage = tenantPage(

@@ -1,6 +1,7 @@
 import type { FC } from 'hono/jsx'
 import type { HistoryEntry } from '../../../durable/child-zone.ts'
 import type { WatchView } from '../../http/api/parental.ts'
+import { Problem } from '../../http/problem.ts'
 import type { Report, ServerReport } from '../../parental/report.ts'
 import { toNsupdate } from '../../parental/scripts.ts'
 import { Field, Form, Press, Submit } from '../forms.tsx'
@@ -118,13 +119,20 @@ const watchesPage: Page = {
   },
   actions: {
     async watch(visitor, form) {
+      const path = `/parental/watches/${form.segment('zone')}`
+      const held = await visitor
+        .api<WatchView>('GET', path)
+        .catch((error: unknown) =>
+          error instanceof Problem && error.status === 404 ? undefined : Promise.reject(error),
+        )
       const settings = {
+        retryMinutes: held?.retryMinutes,
         intervalMinutes: Number(form.text('minutes')),
-        webhookUrl: form.text('webhookUrl') || null,
+        webhookUrl: form.text('webhookUrl') || held?.webhookUrl,
       }
       const { zone, webhookSecret } = await visitor.api<{ zone: string; webhookSecret?: string }>(
         'PUT',
-        `/parental/watches/${form.segment('zone')}`,
+        path,
         settings,
       )
       if (!webhookSecret) return `${zone} is watched.`

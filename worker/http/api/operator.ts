@@ -35,16 +35,10 @@ export const operatorOperations: readonly Operation[] = [
           .describe('Also its delegation and keys, and everything below it'),
       }),
     },
-    async ({ service, host, body }) => {
-      await service.resolver
-        .flush(Name.parse(body.name), body.cut, host)
-        .catch((error: unknown) => {
-          host.report('flush write failed', error)
-          throw new Problem(
-            503,
-            'it is flushed in this isolate, but KV did not take the note for the others: try again',
-          )
-        })
+    async ({ env, service, host, body: { name, cut: subtree } }) => {
+      const at = host.clock.now()
+      await env.FLUSH_LOG.getByName('flushes').add({ name, subtree, at })
+      service.resolver.flush({ name: Name.parse(name), subtree, at })
     },
   ),
   forAdmin(

@@ -14,6 +14,13 @@ const fresh = z
 export const traceView = traceSchema.extend({ policy: explanation.optional() })
 export type TraceView = z.output<typeof traceView>
 
+/** The servers of ZONES are the operator's business. */
+function withoutConfigured(cut: TraceView['cuts'][number]): TraceView['cuts'][number] {
+  if (cut.mechanism !== 'stub' && cut.mechanism !== 'forward') return cut
+  const hide = <T>(row: T): T => ({ ...row, server: 'configured' })
+  return { ...cut, servers: [], queries: cut.queries.map(hide), rejected: cut.rejected.map(hide) }
+}
+
 async function onVisit<T>(
   { service, host }: Call,
   isFresh: boolean,
@@ -54,7 +61,7 @@ export const traceOperations: readonly Operation[] = [
           policy = explained
           return outcome
         })
-        return { ...steps, policy }
+        return { ...steps, cuts: steps.cuts.map(withoutConfigured), policy }
       }),
   ),
 ]

@@ -74,6 +74,7 @@ export class AnswerCache {
     for (const tier of tiers) {
       const stored = loadAnswer(key, question, await storage.read(tier, (store) => store.get(key)))
       if (!stored) continue
+      await this.flushes.prime(storage)
       const held = this.memory.peek(keyOf(stored.answer))
       if (held && held.receivedAt >= stored.answer.receivedAt) continue
       this.remember(stored.answer)
@@ -105,9 +106,7 @@ export class AnswerCache {
   private good(key: string, time: number): Answer | undefined {
     const answer = this.memory.get(key)
     if (!answer || time >= answer.expiresAt || this.cuts.disowns(answer)) return undefined
-    return this.flushes.covers(answer.question.name, answer.via, answer.receivedAt)
-      ? undefined
-      : answer
+    return this.flushes.covers(answer) ? undefined : answer
   }
 
   private saveToKv(answer: Answer, storage: Storage): boolean {

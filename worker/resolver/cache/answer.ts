@@ -12,6 +12,7 @@ import {
   recordOffsets,
 } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
+import { targetOf } from '../../dns/rdata.ts'
 import { Reader } from '../../dns/reader.ts'
 import { findRRset, type RRset, toRecords, toRRsets } from '../../dns/rrset.ts'
 import { delegationsOf, type NameServer, type Path, serversBytes } from '../delegation/cut.ts'
@@ -114,6 +115,7 @@ export class Answer implements AnswerFields {
   hits = 0
   private full?: Template
   private plain?: Template
+  private knownOwners?: readonly Name[]
 
   constructor({ question, wire, assurance, via, receivedAt, ttl }: AnswerFields) {
     const header = readHeader(new Reader(wire))
@@ -150,6 +152,17 @@ export class Answer implements AnswerFields {
     const { security, validUntil, notes, compactDenial } = resolution
     const assurance = { security, validUntil, notes, compactDenial }
     return new Answer({ question, wire, assurance, via, receivedAt: now, ttl })
+  }
+
+  /** The question's name, and those that its aliases lead to. */
+  get owners(): readonly Name[] {
+    this.knownOwners ??= [
+      this.question.name,
+      ...decodeMessage(this.wire)
+        .answer.filter(({ type }) => type === Type.CNAME)
+        .map(({ rdata }) => targetOf(rdata)),
+    ]
+    return this.knownOwners
   }
 
   get isNameError(): boolean {

@@ -2,67 +2,91 @@
 // for a name's entries, and other isolates' memory cannot be reached, but all can read a note.
 import * as z from 'zod'
 import type { Name } from '../../dns/name.ts'
-import type { BlobStore } from '../host.ts'
 import type { Storage } from './storage.ts'
-import { fromJsonBytes, nameSchema, toJsonBytes } from './stored-values.ts'
+import { fromJsonBytes, nameSchema } from './stored-values.ts'
 
-const KEY = 'flushes'
-const MAX_FLUSHES = 100
+export const FLUSHES_KEY = 'flushes'
+const MAX_FLUSHES = 500
 const POLL_MS = 60_000
 
 const schema = z.object({
   format: z.literal(1),
   flushes: z.array(z.object({ name: nameSchema, subtree: z.boolean(), at: z.number() })),
 })
+export type StoredFlushes = z.input<typeof schema>
 export type Flush = z.output<typeof schema>['flushes'][number]
 
-const parse = (bytes: Uint8Array | undefined): Flush[] =>
-  schema.safeParse(fromJsonBytes(bytes)).data?.flushes ?? []
+/** Notes older than `seconds` have nothing left to outdate. Past the limit, the oldest flushes everything. */
+export function withFlush(
+  held: StoredFlushes | undefined,
+  flush: StoredFlushes['flushes'][number],
+  seconds: number,
+): StoredFlushes {
+  const all = [flush, ...(held?.flushes ?? [])]
+    .filter(({ at }) => at > flush.at - seconds * 1000)
+    .sort((a, b) => b.at - a.at)
+  const folded = all
+    .slice(MAX_FLUSHES, MAX_FLUSHES + 1)
+    .map(({ at }) => ({ name: '.', subtree: true, at }))
+  return { format: 1, flushes: [...all.slice(0, MAX_FLUSHES), ...folded] }
+}
+
 const idOf = ({ name, subtree, at }: Flush): string => `${name.key} ${subtree} ${at}`
 
 export class Flushes {
   /** The newest first. */
   private flushes: readonly Flush[] = []
   private polledAt = -Infinity
-  private readonly onNews: (flush: Flush) => void
+  private hasPolled = false
+  private readonly onNews: (news: readonly Flush[]) => void
 
-  constructor(onNews: (flush: Flush) => void) {
+  constructor(onNews: (news: readonly Flush[]) => void) {
     this.onNews = onNews
   }
 
-  /** `zones` are those that the data came through, which an alias may have led into. */
+  /** `owners` are the names that the data is about, and are worked out only if needed. */
   covers(
-    name: Name | undefined,
-    zones: readonly { readonly zone: Name }[],
-    receivedAt: number,
+    data: { readonly receivedAt: number; readonly owners: readonly Name[] },
+    needsSubtree = false,
   ): boolean {
-    for (const flush of this.flushes) {
-      if (flush.at < receivedAt) return false
-      const isBelow = (other?: Name): boolean =>
-        flush.subtree && Boolean(other?.isWithin(flush.name))
-      if (name?.equals(flush.name) || isBelow(name) || zones.some(({ zone }) => isBelow(zone)))
+    for (const { name, subtree, at } of this.flushes) {
+      if (at < data.receivedAt) return false
+      if (
+        data.owners.some((owner) =>
+          subtree ? owner.isWithin(name) : !needsSubtree && owner.equals(name),
+        )
+      )
         return true
     }
     return false
   }
 
-  /** Rejects if other isolates cannot be told. `seconds` is how long anything cached can last. */
-  async add(flush: Flush, kv: BlobStore, seconds: number): Promise<void> {
-    this.merge([flush])
-    this.merge(parse(await kv.get(KEY)))
-    await kv.put(KEY, toJsonBytes({ format: 1, flushes: this.flushes }), seconds)
+  isDue(now: number): boolean {
+    return now >= this.polledAt + POLL_MS
+  }
+
+  /** An isolate reads the notes before it first believes a shared store. */
+  async prime(storage: Storage): Promise<void> {
+    if (this.hasPolled) return
+    this.polledAt = storage.now()
+    this.take(await storage.read('kv', (kv) => kv.get(FLUSHES_KEY)))
   }
 
   async poll(storage: Storage): Promise<void> {
-    if (storage.now() < this.polledAt + POLL_MS) return
+    if (!this.isDue(storage.now())) return
     this.polledAt = storage.now()
-    this.merge(parse(await storage.readAfterwards((kv) => kv.get(KEY))))
+    this.take(await storage.readAfterwards((kv) => kv.get(FLUSHES_KEY)))
   }
 
-  private merge(offered: readonly Flush[]): void {
+  add(offered: readonly Flush[]): void {
     const known = new Set(this.flushes.map(idOf))
     const news = offered.filter((flush) => !known.has(idOf(flush)))
-    this.flushes = [...news, ...this.flushes].sort((a, b) => b.at - a.at).slice(0, MAX_FLUSHES)
-    for (const flush of news) if (this.flushes.includes(flush)) this.onNews(flush)
+    this.flushes = [...news, ...this.flushes].sort((a, b) => b.at - a.at).slice(0, 2 * MAX_FLUSHES)
+    if (news.length) this.onNews(news)
+  }
+
+  private take(bytes: Uint8Array | undefined): void {
+    this.hasPolled = true
+    this.add(schema.safeParse(fromJsonBytes(bytes)).data?.flushes ?? [])
   }
 }

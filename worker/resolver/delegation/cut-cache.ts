@@ -136,8 +136,7 @@ export class CutCache {
   /** Drops from memory what has been flushed, and all that is cheap to learn again. */
   sweep(): void {
     for (const [key, { delegation }] of [...this.states])
-      if (this.flushes.covers(undefined, [delegation], delegation.receivedAt))
-        this.states.delete(key)
+      if (this.isFlushed(delegation)) this.states.delete(key)
     for (const cache of [this.otherLinks, this.otherLabels, this.noCutUntil]) cache.clear()
   }
 
@@ -158,6 +157,10 @@ export class CutCache {
       }
       return !sharesServer(servers, current.servers)
     })
+  }
+
+  private isFlushed({ zone, receivedAt }: Delegation): boolean {
+    return this.flushes.covers({ receivedAt, owners: [zone] }, true)
   }
 
   private fromMemory(parent: Cut, names: readonly Name[], now: number): Delegation | undefined {
@@ -189,12 +192,14 @@ export class CutCache {
 
   private async load(parent: Cut, zone: Name, storage: Storage): Promise<Delegation | undefined> {
     const cached = await storage.read('cache', (cache) => cache.get(this.cacheKey(zone)))
+    if (cached) await this.flushes.prime(storage)
     this.adopt(zone, fromJsonBytes(cached))
     const found = this.fromMemory(parent, [zone], storage.now())
     if (found) storage.tracer?.cut(found, 'cache')
     if (found) return found
 
     const stored = await storage.read('objects', (objects) => objects.read(zone.toString()))
+    if (stored) await this.flushes.prime(storage)
     const state = this.adopt(zone, stored)
     if (state) this.saveToCache(state, storage)
     const read = this.fromMemory(parent, [zone], storage.now())
@@ -206,8 +211,7 @@ export class CutCache {
   private adopt(zone: Name, stored: unknown): CutState | undefined {
     const state = stored ? loadCut(stored, this.options.scope) : undefined
     if (!state?.delegation.zone.equals(zone)) return undefined
-    if (this.flushes.covers(undefined, [state.delegation], state.delegation.receivedAt))
-      return undefined
+    if (this.isFlushed(state.delegation)) return undefined
     const held = this.states.peek(zone.key)
     if (held && held.delegation.receivedAt >= state.delegation.receivedAt) return undefined
     this.states.set(zone.key, state)

@@ -1,0 +1,190 @@
+// Long runs that count store calls and watch the heap.
+import { dsText } from '../demo/hierarchy.ts'
+import { generateKey } from '../demo/keys.ts'
+import type { Signing } from '../demo/signer.ts'
+import { Zone } from '../demo/zone.ts'
+import { Name } from '../worker/dns/name.ts'
+import { parseRecordList } from '../worker/dns/zone-text.ts'
+import { answerUnderPolicy } from '../worker/http/answering.ts'
+import { Service } from '../worker/http/service.ts'
+import type { Env, Runtime } from '../worker/platform/runtime.ts'
+import { compileList } from '../worker/policy/lists/compile.ts'
+import { readQuery } from '../worker/resolver/query.ts'
+import { Resolver } from '../worker/resolver/resolver.ts'
+import { respond } from '../worker/resolver/response.ts'
+import { readSettings } from '../worker/settings/settings.ts'
+import { defaultConfig, LIST_DEFAULTS } from '../worker/tenants/config.ts'
+import { hashToken } from '../worker/tenants/tokens.ts'
+import { queryFor, ROOT, SETTINGS } from './clients.ts'
+import { listedName } from './large-list.ts'
+import { fail, liveMegabytes, Random, range } from './sampling.ts'
+import { Simulation, type ZoneFinder } from './simulation.ts'
+
+const [TLD, LEAF] = ['127.1.0.2', '127.1.0.3']
+const ZONES = 2000
+const TTLS = [60, 300, 300, 3600, 86400]
+
+function zoneOf(name: string, text: string, signing?: Signing): Zone {
+  const apex = Name.parse(name)
+  return new Zone(
+    apex,
+    parseRecordList(`$TTL 86400\n@ SOA ns admin 1 3600 600 86400 900\n@ NS ns\n${text}`, apex),
+    signing,
+    Date.now(),
+  )
+}
+
+/** A signed root, and an opt-out `org` with unsigned zones in which each name has an address. */
+function internet(): { zoneAt: ZoneFinder; settings: Record<string, string> } {
+  const keys = [generateKey()]
+  const root = zoneOf('.', `org NS ns.org\nns.org A ${TLD}\n${dsText('org', keys[0])}`, { keys })
+  const org = zoneOf(
+    'org',
+    range(ZONES)
+      .map((i) => `z${i} NS ns.z${i}\nns.z${i} A ${LEAF}`)
+      .join('\n'),
+    { keys, nsec3: { optOut: true } },
+  )
+  const leaves = new Map(
+    range(ZONES)
+      .map((i) => zoneOf(`z${i}.org`, `* ${TTLS[i % TTLS.length]} A 192.0.2.1`))
+      .map((zone) => [zone.apex.key, zone]),
+  )
+  return {
+    zoneAt: (address, name) =>
+      address === ROOT ? root : (address === LEAF && leaves.get(name.suffix(2).key)) || org,
+    settings: { ...SETTINGS, TRUST_ANCHORS: dsText('.', keys[0]) },
+  }
+}
+
+export async function storageCalls(): Promise<void> {
+  const { zoneAt, settings } = internet()
+  const simulation = new Simulation(zoneAt, true)
+  const newIsolate = (): Resolver => new Resolver(readSettings(settings).resolver)
+  const isolates = range(4).map(newIsolate)
+  const random = new Random(1)
+  const trace = random.zipf(10_000, 100_000)
+  for (const [i, rank] of trace.entries()) {
+    if (i % 10_000 === 9999) isolates[random.below(4)] = newIsolate()
+    if (!(await simulation.ask(random.pick(isolates), `h${rank}.z${rank % ZONES}.org`, 50)).answer)
+      fail('a name did not resolve')
+  }
+  const per100 = (...operations: string[]): string =>
+    ((100 * simulation.count(...operations)) / trace.length).toFixed(2)
+  console.log(
+    `For 100 queries: ${per100('kv write')} KV writes, ${per100('objects read', 'objects write')} Durable Object calls`,
+  )
+  console.log(
+    [...simulation.counts.keys()]
+      .map((operation) => `${operation} ${per100(operation)}`)
+      .join(', '),
+  )
+}
+
+/** Each tenant has a list of 1,000 rules of its own, 20 personal rules, and its log on. */
+async function tenantsEnv(settings: Record<string, string>, ids: readonly string[]): Promise<Env> {
+  const indexOf = (i: number): ReturnType<typeof compileList> =>
+    compileList(
+      [
+        Buffer.from(
+          range(1000)
+            .map((n) => `${listedName(1000 * i + n)}\n`)
+            .join(''),
+        ),
+      ],
+      { scope: 'subtree' },
+    )
+  const read = async (id: string): Promise<object> => {
+    const { index, skipped: _, ...content } = await indexOf(Number(id))
+    const rules = range(20).map((n) => ({
+      name: `${n}.${id}.example`,
+      action: 'deny',
+      scope: 'subtree',
+      schedule: null,
+    }))
+    const config = {
+      ...defaultConfig(id),
+      rules,
+      log: { enabled: true },
+      lists: [{ name: 'own', ...LIST_DEFAULTS, source: { kind: 'upload', scope: 'subtree' } }],
+    }
+    return {
+      format: 1,
+      id,
+      version: 1,
+      tokenHashes: { doh: hashToken(id) },
+      config,
+      contents: [{ ...content, name: 'own', index: { hash: id, bytes: index.length } }],
+    }
+  }
+  const records = new Map(
+    await Promise.all(ids.map(async (id) => [id, JSON.stringify(await read(id))] as const)),
+  )
+  const namespace = (methods: (name: string) => object): object => ({ getByName: methods })
+  return {
+    ...settings,
+    DIRECTORY: namespace(() => ({ has: async () => true })),
+    TENANTS: namespace((id) => ({ read: async () => JSON.parse(records.get(id) ?? '') })),
+    QUERY_LOGS: namespace(() => ({ append: async () => {} })),
+    LISTS: {
+      get: async (key: string) =>
+        (await indexOf(Number(key.slice('blob/'.length)))).index.slice().buffer,
+    },
+  } as unknown as Env
+}
+
+export async function memory(): Promise<void> {
+  const { zoneAt, settings } = internet()
+  const simulation = new Simulation(zoneAt, false)
+  const ids = range(1000).map((i) => String(i).padStart(16, '0'))
+  const env = await tenantsEnv(settings, ids)
+  const before = liveMegabytes()
+  const service = new Service({} as Runtime, env)
+  const readings: string[] = []
+  for (let i = 1; i <= 1_000_000; i++) {
+    const query = readQuery(queryFor(`n${i}.z${i % ZONES}.org`))
+    const tenantId = ids[i % ids.length]
+    const { outcome } = await simulation.visit(1, (visit) =>
+      answerUnderPolicy(
+        service,
+        env,
+        visit,
+        { address: '192.0.2.1', tenantId, token: tenantId },
+        query,
+      ),
+    )
+    if (!outcome.answer) return fail(`name ${i} did not resolve: ${JSON.stringify(outcome)}`)
+    respond(query, outcome, simulation.time, 0)
+    if (i % 200_000 === 0) readings.push((liveMegabytes() - before).toFixed(0))
+  }
+  console.log(
+    `Heap and buffers after each 200,000 distinct names, with 1,000 tenants: ${readings.join(', ')} MB`,
+  )
+}
+
+export async function floods(): Promise<void> {
+  const { zoneAt, settings } = internet()
+  for (const [label, suffix, count] of [
+    ['subdomains', 'z1.org', 100_000],
+    ['names under a top-level domain', 'org', 20_000],
+  ] as const) {
+    const simulation = new Simulation(zoneAt, false)
+    const before = liveMegabytes()
+    const resolver = new Resolver(readSettings(settings).resolver)
+    const popular = (): Promise<unknown> => simulation.ask(resolver, 'www.z4.org', 0)
+    await popular()
+    const readings: string[] = []
+    let misses = 0
+    for (let i = 1; i <= count; i++) {
+      await simulation.ask(resolver, `r${i}.${suffix}`, 1)
+      const lookups = simulation.count('lookup')
+      if (i % 100 === 0) await popular()
+      misses += simulation.count('lookup') - lookups
+      if (i % (count / 2) === 0) readings.push((liveMegabytes() - before).toFixed(0))
+    }
+    if (misses) fail(`a popular name left memory ${misses} times`)
+    console.log(
+      `${count} random ${label}: ${readings.join(' then ')} MB, ${simulation.count('objects read', 'objects write')} Durable Object calls, ${simulation.count('kv write')} KV writes, ${(simulation.count('upstream query') / count).toFixed(2)} upstream queries each`,
+    )
+  }
+}

@@ -1,0 +1,32 @@
+import { answersKv } from '../worker/platform/stores.ts'
+import { FLUSHES_KEY, type StoredFlushes, withFlush } from '../worker/resolver/cache/flushes.ts'
+import { readSettings } from '../worker/settings/settings.ts'
+import { Base } from './base.ts'
+
+/** KV takes one write a second for a key. */
+const WRITE_MS = 1100
+
+/** The single writer of the notes of flushes, which isolates read from KV. */
+export class FlushLog extends Base {
+  async add(flush: StoredFlushes['flushes'][number]): Promise<void> {
+    const { storage } = this.ctx
+    storage.kv.put(FLUSHES_KEY, withFlush(storage.kv.get(FLUSHES_KEY), flush, this.#seconds))
+    if (!(await storage.getAlarm())) await storage.setAlarm(this.runtime.clock.now() + WRITE_MS)
+  }
+
+  /** The runtime retries it if KV fails. */
+  override async alarm(): Promise<void> {
+    const notes = new TextEncoder().encode(JSON.stringify(this.ctx.storage.kv.get(FLUSHES_KEY)))
+    await answersKv(this.env, readSettings(this.env).selfHosted).put(
+      FLUSHES_KEY,
+      notes,
+      this.#seconds,
+    )
+  }
+
+  /** How long anything cached can last. */
+  get #seconds(): number {
+    const { answerTtl, delegationTtl, serveStaleSeconds } = readSettings(this.env).resolver
+    return Math.min(Math.max(answerTtl.max + serveStaleSeconds, delegationTtl.max), 2 ** 31 - 1)
+  }
+}
