@@ -162,29 +162,29 @@ export async function memory(): Promise<void> {
   )
 }
 
-export async function floods(): Promise<void> {
+async function flood(label: string, suffix: string, count: number): Promise<void> {
   const { zoneAt, settings } = internet()
-  for (const [label, suffix, count] of [
-    ['subdomains', 'z1.org', 100_000],
-    ['names under a top-level domain', 'org', 20_000],
-  ] as const) {
-    const simulation = new Simulation(zoneAt, false)
-    const before = liveMegabytes()
-    const resolver = new Resolver(readSettings(settings).resolver)
-    const popular = (): Promise<unknown> => simulation.ask(resolver, 'www.z4.org', 0)
-    await popular()
-    const readings: string[] = []
-    let misses = 0
-    for (let i = 1; i <= count; i++) {
-      await simulation.ask(resolver, `r${i}.${suffix}`, 1)
-      const lookups = simulation.count('lookup')
-      if (i % 100 === 0) await popular()
-      misses += simulation.count('lookup') - lookups
-      if (i % (count / 2) === 0) readings.push((liveMegabytes() - before).toFixed(0))
-    }
-    if (misses) fail(`a popular name left memory ${misses} times`)
-    console.log(
-      `${count} random ${label}: ${readings.join(' then ')} MB, ${simulation.count('objects read', 'objects write')} Durable Object calls, ${simulation.count('kv write')} KV writes, ${(simulation.count('upstream query') / count).toFixed(2)} upstream queries each`,
-    )
+  const simulation = new Simulation(zoneAt, false)
+  const before = liveMegabytes()
+  const resolver = new Resolver(readSettings(settings).resolver)
+  const popular = (): Promise<unknown> => simulation.ask(resolver, 'www.z4.org', 0)
+  await popular()
+  const readings: string[] = []
+  let misses = 0
+  for (let i = 1; i <= count; i++) {
+    await simulation.ask(resolver, `r${i}.${suffix}`, 1)
+    const lookups = simulation.count('lookup')
+    if (i % 100 === 0) await popular()
+    misses += simulation.count('lookup') - lookups
+    if (i % (count / 2) === 0) readings.push((liveMegabytes() - before).toFixed(0))
   }
+  if (misses) fail(`a popular name left memory ${misses} times`)
+  console.log(
+    `${count} random ${label}: ${readings.join(' then ')} MB, ${simulation.count('objects read', 'objects write')} Durable Object calls, ${simulation.count('kv write')} KV writes, ${(simulation.count('upstream query') / count).toFixed(2)} upstream queries each`,
+  )
+}
+
+export async function floods(): Promise<void> {
+  await flood('subdomains', 'z1.org', 100_000)
+  await flood('names under a top-level domain', 'org', 20_000)
 }

@@ -59,12 +59,12 @@ export class QueryLog extends Base {
     const { storage } = this.ctx
     const state = this.#state
     if (!state?.enabled) return
-    const columns = [...LOG_COLUMNS, 'extra']
-    const values = columns.map((column) => `value ->> '${column}'`)
+    const columns = [...LOG_COLUMNS, 'extra'] as const
+    const values = columns.map((_, i) => `value ->> ${i}`)
     storage.sql.exec(
       `INSERT INTO entries (seq, ${columns.join()}) SELECT ? + key, ${values.join()} FROM json_each(?)`,
       state.seq,
-      JSON.stringify(entries),
+      JSON.stringify(entries.map((entry) => columns.map((column) => entry[column]))),
     )
     const seq = state.seq + entries.length
     storage.kv.put('state', { ...state, seq })

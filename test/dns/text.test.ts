@@ -110,3 +110,14 @@ test('names sort canonically, and nest by whole labels', () => {
   expect(Name.parse('a\\007example.org').isWithin(Name.parse('example.org'))).toBe(false)
   expect(Name.parse('\\192.org').equals(Name.parse('\\224.org'))).toBe(false)
 })
+
+test.each([
+  ['NSEC', '00 0001 00'],
+  ['NSEC', '00 0002 4000'],
+  ['NSEC', '00 0001 40 f000'],
+  ['DELEGPARAM', '0000 0004 c000 0201'],
+  ['SVCB', '0001 00 0000 0004 0003 0001'],
+])('%s %s would not read back from its usual text, and is printed as it is', (type, hex) => {
+  const rdata = Buffer.from(hex.replaceAll(' ', ''), 'hex')
+  expect(rdataToText(parseType(type), rdata)).toBe(`\\# ${rdata.length} ${toHex(rdata)}`)
+})

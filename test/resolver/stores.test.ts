@@ -157,3 +157,14 @@ test.each([
   expect((await w.ask('www.example.org')).data).toEqual(['192.0.2.1'])
   expect(w.network.dialled).toEqual([ROOT, ORG, A])
 })
+
+test("renewing a short-lived proof is not written to the cut's object", async () => {
+  const w = new World().signTop()
+  w.zone('example.org', A, '* A 192.0.2.1')
+  await w.ask('a.example.org')
+  await w.advance(301)
+  w.clearLogs()
+  await w.ask('b.example.org')
+  expect(w.askedOf(ORG)).toContain('example.org. DS')
+  expect(w.stores.calls).not.toContain('objects write enam/example.org.')
+})

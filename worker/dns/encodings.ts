@@ -1,5 +1,7 @@
 // Node's decoders skip characters that they do not know, so each is guarded by a pattern.
+
 import { Buffer } from 'node:buffer'
+import { fromOctets } from './bytes.ts'
 import { TextError } from './errors.ts'
 
 const BASE32HEX = '0123456789abcdefghijklmnopqrstuv'
@@ -25,6 +27,8 @@ export function toBase64Url(bytes: Uint8Array): string {
 export function fromBase64(text: string): Uint8Array {
   const digits = /^([\w+/-]*)={0,2}$/.exec(text)?.[1]
   if (digits === undefined || digits.length % 4 === 1) throw new TextError('not base64')
+  // On workerd a Buffer costs far more than the few bytes of a query.
+  if (digits.length < 200) return fromOctets(atob(digits.replaceAll('-', '+').replaceAll('_', '/')))
   return new Uint8Array(Buffer.from(digits, 'base64'))
 }
 

@@ -106,6 +106,9 @@ export function paramsToText(reader: Reader, forms: ParamForms): string {
     const items: string[] = []
     while (value.remaining && (form.list || !items.length)) items.push(form.show(value, forms))
     value.finish()
+    const keys = form === MANDATORY ? items.map((name) => keyOf(forms, name)) : []
+    if (keys.some((listed, i) => i > 0 && listed <= keys[i - 1]))
+      throw new WireError('the mandatory keys are out of order')
     // Escaped twice: as an item of the list, and then as a string.
     const text = items.map((item) => (form.list ? item.replace(/[,\\]/g, '\\$&') : item)).join(',')
     return items.length

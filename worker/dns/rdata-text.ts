@@ -94,7 +94,14 @@ const FORMS: Readonly<Record<Field, FieldForm>> = {
     parse: (words, w) => w.octets(text.parseString(words.next())),
   },
   types: {
-    show: (r) => readTypeBitmap(r).map(typeToText).join(' '),
+    show: (r) => {
+      const length = r.remaining
+      const types = readTypeBitmap(r)
+      // Trailing zeros would be lost in the text, and the signature with them.
+      if (writeTypeBitmap(new Writer(), types).finish().length !== length)
+        throw new WireError('a type bit map is padded')
+      return types.map(typeToText).join(' ')
+    },
     parse: (words, w) => writeTypeBitmap(w, words.rest().map(parseType)),
   },
   params: {

@@ -21,6 +21,8 @@ const STALE_TTL = 30
 /** RFC 8467 section 4.1. */
 const PADDING_BLOCK_BYTES = 468
 const ARCOUNT_OFFSET = 10
+/** By their flags. Nearly every response has one of these few. */
+const plainOpts = new Map<number, Uint8Array>()
 
 export interface DnsResponse {
   readonly bytes: Uint8Array<ArrayBuffer>
@@ -96,5 +98,10 @@ function optFor(
     add({ code: OptionCode.PADDING, data: new Uint8Array(over && PADDING_BLOCK_BYTES - over) })
   }
   const flags = edns.flags & (EdnsFlag.DO | EdnsFlag.CO | de)
-  return writeOpt(new Writer(), { version: 0, flags, options }, rcode).finish()
+  const write = (): Uint8Array =>
+    writeOpt(new Writer(), { version: 0, flags, options }, rcode).finish()
+  if (options.length || rcode > 0xf) return write()
+  const opt = plainOpts.get(flags) ?? write()
+  plainOpts.set(flags, opt)
+  return opt
 }

@@ -1,5 +1,5 @@
 // A tenant's token is its id followed by a secret, so that it leads to its object without an index.
-import { createHash, randomBytes, timingSafeEqual } from 'node:crypto'
+import { createHash, randomBytes } from 'node:crypto'
 import { toBase32Hex } from '../dns/encodings.ts'
 
 export const TENANT_ID = /^[0-9a-v]{16}$/
@@ -21,7 +21,9 @@ export function isToken(token: string, hash: string): boolean {
   return isSameSecret(hashToken(token), hash)
 }
 
+/** In constant time. Encoding both for timingSafeEqual would cost more than a cached answer does. */
 export function isSameSecret(a: string, b: string): boolean {
-  const encoder = new TextEncoder()
-  return a.length === b.length && timingSafeEqual(encoder.encode(a), encoder.encode(b))
+  let difference = a.length ^ b.length
+  for (let i = 0; i < a.length; i++) difference |= a.charCodeAt(i) ^ b.charCodeAt(i)
+  return difference === 0
 }

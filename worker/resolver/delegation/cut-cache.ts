@@ -21,6 +21,7 @@ import { type CutState, type LabelState, loadCut, storeCut } from './stored-cut.
 
 const MEMORY_BYTES = 8 << 20
 const NO_CUT_MS = 600_000
+const MIN_RENEWAL_MS = 1_800_000
 
 /** Delegations: in memory, then the Cache API, then each cut's Durable Object. */
 export class CutCache {
@@ -115,7 +116,13 @@ export class CutCache {
     const state = this.states.peek(name.key)
     if (state?.delegation.servers.length && storage.now() < state.delegation.expiresAt) {
       this.otherLinks.delete(name.key)
-      this.save({ ...state, link }, storage)
+      const expiresAt = Math.min(
+        link.expiresAt,
+        (link.kind === 'signed' && link.keys?.expiresAt) || Infinity,
+      )
+      // Some links last minutes, and each isolate renews them. That is not worth an object's write.
+      const isBrief = state.link !== undefined && expiresAt - storage.now() < MIN_RENEWAL_MS
+      this.save({ ...state, link }, storage, !isBrief)
     } else this.otherLinks.set(name.key, link)
   }
 
@@ -218,13 +225,17 @@ export class CutCache {
     return state
   }
 
-  private save(state: CutState, storage: Storage): void {
+  private save(state: CutState, storage: Storage, toObject = true): void {
     const { zone, expiresAt } = state.delegation
     this.states.set(zone.key, state)
     if (state.local || expiresAt <= storage.now()) return
     this.saveToCache(state, storage)
+    if (!toObject) return
     storage.writeLater('objects', zone.key, (objects) =>
-      objects.write(zone.toString(), storeCut(state, this.options.scope)),
+      objects.write(
+        zone.toString(),
+        storeCut(this.states.peek(zone.key) ?? state, this.options.scope),
+      ),
     )
   }
 
