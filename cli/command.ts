@@ -45,7 +45,7 @@ export function columns(rows: readonly (readonly string[])[], indent = ''): stri
   )
 }
 
-export function helpOf({ name, operands, about, options }: Command): string {
+function helpOf({ name, operands, about, options }: Command): string {
   const rows = Object.entries({ ...options, ...COMMON }).map(([key, option]) => [
     `--${key} ${option.takes ?? ''}`,
     option.about,

@@ -17,6 +17,7 @@ import {
 } from '../worker/parental/webhook.ts'
 import { createNetwork } from '../worker/platform/network.ts'
 import { readSettings } from '../worker/settings/settings.ts'
+import { Turns } from '../worker/tenants/turns.ts'
 import { Base } from './base.ts'
 
 const MAX_HISTORY = 100
@@ -56,8 +57,11 @@ export interface WatchStatus extends WatchSettings {
 
 /** A parent's memory of one child: what guards against replay, its approval, and its watch. */
 export class ChildZone extends Base {
+  /** An object's calls may share one limit on connections, and each check builds on the last one's marks. */
+  readonly #turns = new Turns()
+
   async check(zone: string): Promise<Report> {
-    return await this.#check(zone)
+    return await this.#turns.take(Infinity, () => this.#check(zone))
   }
 
   /** False unless `id` is of the proposal in the last report. */
@@ -130,7 +134,7 @@ export class ChildZone extends Base {
       return await this.#deliver(state, watch, outbox)
     if (watch.nextCheckAt > this.#now) return await this.#save(state)
     await this.ctx.storage.setAlarm(this.#now + RECOVERY_MS)
-    await this.#check(state.zone, watch)
+    await this.#turns.take(Infinity, () => this.#check(state.zone, watch))
   }
 
   async #check(zone: string, scheduled?: Watch): Promise<Report> {
@@ -154,8 +158,7 @@ export class ChildZone extends Base {
     if (scheduled && !state.watch) return report
     if (scheduled && state.watch?.nextCheckAt === scheduled.nextCheckAt)
       state = { ...state, watch: afterScheduledCheck(state.watch, report, this.#now) }
-    if (report.checkedAt >= (this.report()?.checkedAt ?? ''))
-      state = this.#record({ ...state, marks }, report, Boolean(scheduled) && !state.watch?.retries)
+    state = this.#record({ ...state, marks }, report, Boolean(scheduled) && !state.watch?.retries)
     if (state.watch || state.proposed || marks.request || marks.serials) await this.#save(state)
     return report
   }

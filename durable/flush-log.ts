@@ -5,6 +5,7 @@ import { Base } from './base.ts'
 
 /** KV takes one write a second for a key. */
 const WRITE_MS = 1100
+const RETRY_MS = 60_000
 
 /** The single writer of the notes of flushes, which isolates read from KV. */
 export class FlushLog extends Base {
@@ -14,14 +15,13 @@ export class FlushLog extends Base {
     if (!(await storage.getAlarm())) await storage.setAlarm(this.runtime.clock.now() + WRITE_MS)
   }
 
-  /** The runtime retries it if KV fails. */
   override async alarm(): Promise<void> {
     const notes = new TextEncoder().encode(JSON.stringify(this.ctx.storage.kv.get(FLUSHES_KEY)))
-    await answersKv(this.env, readSettings(this.env).selfHosted).put(
-      FLUSHES_KEY,
-      notes,
-      this.#seconds,
-    )
+    const kv = answersKv(this.env, readSettings(this.env).selfHosted)
+    await kv.put(FLUSHES_KEY, notes, this.#seconds).catch((error: unknown) => {
+      this.runtime.log({ event: 'flush write failed', error: String(error) })
+      return this.ctx.storage.setAlarm(this.runtime.clock.now() + RETRY_MS)
+    })
   }
 
   /** How long anything cached can last. */

@@ -154,6 +154,19 @@ describe('a flush', () => {
     expect(await address(w, 'www.example.org')).toBe('192.0.2.99')
   })
 
+  test('reaches others once KV is back', async () => {
+    const w = new TenantWorld()
+    await address(w, 'a.example.org')
+    w.example.change({ records: '* A 192.0.2.99' })
+    w.stores.faults.kv = 'throw'
+    await w.api('POST', '/flush', { name: 'a.example.org' })
+    await w.advance(30)
+    w.stores.faults.kv = undefined
+    await w.advance(40)
+    w.restart()
+    expect(await address(w, 'a.example.org')).toBe('192.0.2.99')
+  })
+
   test("of an alias's target outdates the alias", async () => {
     const w = new TenantWorld()
     await address(w, 'cloak.example.org')

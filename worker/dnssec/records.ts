@@ -2,7 +2,7 @@
 import type { Name } from '../dns/name.ts'
 import { readEach } from '../dns/reader.ts'
 
-export const KeyFlag = { ZONE: 0x0100, REVOKE: 0x0080 } as const
+const KeyFlag = { ZONE: 0x0100, REVOKE: 0x0080 } as const
 /** The fields of an RRSIG that come before the signer's name. */
 const RRSIG_FIXED_BYTES = 18
 

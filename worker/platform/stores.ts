@@ -61,7 +61,7 @@ function cutObjects(namespace: Env['ZONE_CUTS'], region?: DurableObjectLocationH
   }
 }
 
-export function regionOf(cf: Request['cf']): DurableObjectLocationHint {
+function regionOf(cf: Request['cf']): DurableObjectLocationHint {
   const longitude = Number(cf?.longitude)
   switch (cf?.continent) {
     case 'EU':

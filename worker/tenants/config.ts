@@ -159,7 +159,7 @@ export type Config = z.output<typeof configFields>
 export type ListConfig = Config['lists'][number]
 export type Source = ListConfig['source']
 export type RemoteSource = z.output<typeof remoteSource>
-export const COLLECTIONS = ['lists', 'rules', 'devices', 'schedules'] as const
+const COLLECTIONS = ['lists', 'rules', 'devices', 'schedules'] as const
 export type Collection = (typeof COLLECTIONS)[number]
 
 export function defaultConfig(name: string): Config {

@@ -2,7 +2,7 @@
 import type { Name } from '../dns/name.ts'
 
 export const CHECK_DOMAIN = 'zonecut-check.example'
-export const NONCE = /^[0-9a-f]{20}$/
+const NONCE = /^[0-9a-f]{20}$/
 const CHECK_SUFFIX = '\x0dzonecut-check\x07example\0'
 
 export interface Sighting {

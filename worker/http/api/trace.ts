@@ -11,7 +11,7 @@ const fresh = z
   .stringbool()
   .default(false)
   .describe('Starts at the root, reading and writing no cache')
-export const traceView = traceSchema.extend({ policy: explanation.optional() })
+const traceView = traceSchema.extend({ policy: explanation.optional() })
 export type TraceView = z.output<typeof traceView>
 
 /** The servers of ZONES are the operator's business. */

@@ -1,7 +1,7 @@
 import { ListError } from '../rule.ts'
 import { hashKey, holds, MAX_SUFFIXES, packUnit, unitCount } from './layout.ts'
 
-export const MAX_NAMES = 1_250_000
+const MAX_NAMES = 1_250_000
 const CHUNK_BITS = 16
 const CHUNK_UNITS = 1 << CHUNK_BITS
 const MAX_CHUNKS = 320

@@ -13,7 +13,7 @@ import {
   toJsonBytes,
 } from './stored-values.ts'
 
-export const ANSWER_FORMAT = 1
+const ANSWER_FORMAT = 1
 
 function parseWire(text: string): Uint8Array {
   const wire = fromBase64(text)

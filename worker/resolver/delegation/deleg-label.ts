@@ -16,7 +16,7 @@ import { contextOf, linkFromProof, type Trust } from '../validation/trust.ts'
 import type { Path } from './cut.ts'
 import type { LabelState } from './stored-cut.ts'
 
-export const DELEG_LABEL = '_deleg'
+const DELEG_LABEL = '_deleg'
 /** For a test that failed, or whose reply has no TTL. */
 const FAILED_TEST_TTL = 900
 

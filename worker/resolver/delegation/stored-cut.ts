@@ -8,7 +8,7 @@ import { nameSchema, parsedBy, serversSchema, storeServers } from '../cache/stor
 import { type Link, linkSchema, storeLink } from '../validation/link.ts'
 import { type Delegation, MECHANISMS } from './cut.ts'
 
-export const CUT_FORMAT = 1
+const CUT_FORMAT = 1
 
 const labelSchema = z.object({
   state: z.enum(['present', 'absent', 'failed']),
