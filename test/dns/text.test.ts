@@ -116,6 +116,7 @@ test.each([
   ['NSEC', '00 0002 4000'],
   ['NSEC', '00 0001 40 f000'],
   ['DELEGPARAM', '0000 0004 c000 0201'],
+  ['SVCB', '000a 046d61696c c000'],
   ['SVCB', '0001 00 0000 0004 0003 0001'],
 ])('%s %s would not read back from its usual text, and is printed as it is', (type, hex) => {
   const rdata = Buffer.from(hex.replaceAll(' ', ''), 'hex')

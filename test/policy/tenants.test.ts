@@ -272,7 +272,13 @@ describe('changes', () => {
       await w.advance(1)
       expect((await t.ask(WWW)).ms).toBe(0)
     }
-    expect(w.stores.calls).toEqual(['tenants read', 'tenants read', 'tenants read'])
+    // The read of KV is the isolate's own, for flushes.
+    expect(w.stores.calls.sort()).toEqual([
+      'kv read',
+      'tenants read',
+      'tenants read',
+      'tenants read',
+    ])
   })
 
   test('of the DoH URL end the old one', async () => {

@@ -6,6 +6,7 @@ import { TextError, WireError } from './errors.ts'
 import { quote } from './escapes.ts'
 import * as text from './field-text.ts'
 import type { Name } from './name.ts'
+import { readPlainName } from './params.ts'
 import { DELEG_FORMS, paramsToText, SERVICE_FORMS, writeParams } from './params-text.ts'
 import { type Field, layoutOf, readRdata } from './rdata.ts'
 import { Reader } from './reader.ts'
@@ -61,7 +62,7 @@ const FORMS: Readonly<Record<Field, FieldForm>> = {
   string,
   word: { ...string, show: (r) => string.show(r).replace(/^"(\w+)"$/, '$1') },
   name: {
-    show: (r) => r.name().toString(),
+    show: (r) => readPlainName(r).toString(),
     parse: (words, w) => w.name(text.parseRelativeName(words.next(), words.origin)),
   },
   period: { ...unsigned('u32'), parse: (words, w) => w.u32(text.parsePeriod(words.next())) },
