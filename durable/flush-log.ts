@@ -1,5 +1,6 @@
 import { answersKv } from '../worker/platform/stores.ts'
 import { FLUSHES_KEY, type StoredFlushes, withFlush } from '../worker/resolver/cache/flushes.ts'
+import { toJsonBytes } from '../worker/resolver/cache/stored-values.ts'
 import { readSettings } from '../worker/settings/settings.ts'
 import { Base } from './base.ts'
 
@@ -16,7 +17,7 @@ export class FlushLog extends Base {
   }
 
   override async alarm(): Promise<void> {
-    const notes = new TextEncoder().encode(JSON.stringify(this.ctx.storage.kv.get(FLUSHES_KEY)))
+    const notes = toJsonBytes(this.ctx.storage.kv.get(FLUSHES_KEY))
     const kv = answersKv(this.env, readSettings(this.env).selfHosted)
     await kv.put(FLUSHES_KEY, notes, this.#seconds).catch((error: unknown) => {
       this.runtime.log({ event: 'flush write failed', error: String(error) })

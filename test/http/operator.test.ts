@@ -100,6 +100,7 @@ describe('a trace', () => {
     const t = await new TenantWorld().tenant({ main: 'tracker.example.net' })
     expect(await t.do('GET', '/trace?name=cloak.example.org&fresh=true')).toMatchObject({
       rcode: 'NXDOMAIN',
+      errors: [{ code: 17 }],
       policy: { verdict: 'blocked', match: { list: 'main' } },
     })
   })

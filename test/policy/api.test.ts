@@ -273,3 +273,23 @@ describe('export and import', () => {
     expect(await t.do('GET', '')).toEqual(before)
   })
 })
+
+test('an import that outlasts the keeping of its first lists is refused whole', async () => {
+  const w = new TenantWorld()
+  const t = await w.tenant({ main: ADS })
+  const { config } = await t.do('GET', '/export')
+  const url = 'https://lists.test/slow'
+  w.servers[url] = {
+    web: () =>
+      new Promise((done) => w.clock.after(100_000, () => done(new Response('a.example\n')))),
+  }
+  const lists = [...'abcdefg'].map((name) => ({
+    ...config.lists[0],
+    name,
+    source: { kind: 'url', url },
+  }))
+  expect(
+    (await t.call('POST', '/import', { format: 1, config: { ...config, lists } })).status,
+  ).toBe(504)
+  expect(await t.blocked([ADS])).toEqual([ADS])
+})

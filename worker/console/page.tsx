@@ -1,4 +1,4 @@
-// A page is a view and its forms' actions. Both work through the API, with the visitor's own token.
+// A page is a view and its forms' actions. They reach the API with the visitor's own token.
 import type { Context, Hono } from 'hono'
 import { deleteCookie, getCookie, setCookie } from 'hono/cookie'
 import type { Child } from 'hono/jsx'

@@ -57,10 +57,9 @@ export function tenantPage(
 }
 
 /** Only its hash is stored, so the browser in which a DoH URL was made keeps it for the set-up page. */
-export function rememberDohPath(visitor: Visitor, id: string, dohPath: string): string {
+export function rememberDohPath(visitor: Visitor, id: string, dohPath: string): void {
   const token = dohPath.slice(dohPath.lastIndexOf('/') + 1)
   visitor.remember('doh', token, tenantHref(id))
-  return token
 }
 
 export const scheduleOptions = ({ schedules }: TenantView): (string | [string, string])[] => [

@@ -82,3 +82,8 @@ export function rrsetBytes(...sets: readonly RRset[]): number {
     .flatMap(({ name, rdatas, signatures }) => [name.wire, ...rdatas, ...signatures])
     .reduce((bytes, { length }) => bytes + 200 + length, 0)
 }
+
+/** Of a set in a reply, where an SOA stands for a denial. */
+export function cacheTtl(set: RRset): number {
+  return set.type === Type.SOA ? negativeTtl(set) : set.ttl
+}

@@ -1,4 +1,5 @@
 // From a DS set to the zone's keys (RFC 4035 section 5.2).
+
 import { compareBytes } from '../dns/bytes.ts'
 import { Ede, type ExtendedError } from '../dns/edns.ts'
 import type { Name } from '../dns/name.ts'
@@ -6,7 +7,7 @@ import type { RRset } from '../dns/rrset.ts'
 import { Writer } from '../dns/writer.ts'
 import { DigestType, isSupportedAlgorithm, isSupportedDigest, keyDigest } from './algorithms.ts'
 import { Bogus, type Context } from './context.ts'
-import { type Dnskey, type Ds, readDs, readKeys } from './records.ts'
+import { type Dnskey, type Ds, identify, readDs, readKeys } from './records.ts'
 import { MAX_KEYS_PER_TAG, type Verified, verifyRRset } from './signatures.ts'
 
 /** Of those that name one of the zone's keys. Others cost nothing. */
@@ -20,8 +21,6 @@ export function dsFor(
   const writer = new Writer().u16(key.tag).u8(key.algorithm).u8(digestType)
   return writer.bytes(keyDigest(owner, key.rdata, digestType)).finish()
 }
-
-const identify = ({ tag, algorithm }: Ds | Dnskey): number => (algorithm << 16) | tag
 
 function usableDs(rdatas: readonly Uint8Array[], context: Context): Ds[] {
   const supported = readDs(rdatas).filter(

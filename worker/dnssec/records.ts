@@ -82,3 +82,6 @@ export function readSignatures(rdatas: readonly Uint8Array[]): Rrsig[] {
 export function isZoneKey({ flags, protocol }: Dnskey): boolean {
   return protocol === 3 && (flags & (KeyFlag.ZONE | KeyFlag.REVOKE)) === KeyFlag.ZONE
 }
+
+/** The algorithm and tag by which a record names a key, as one number. */
+export const identify = ({ tag, algorithm }: Ds | Dnskey | Rrsig): number => (algorithm << 16) | tag

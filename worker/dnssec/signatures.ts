@@ -1,4 +1,5 @@
 // Whether a zone's keys have signed an RRset (RFC 4035 section 5.3).
+
 import { compareBytes } from '../dns/bytes.ts'
 import { CLASS_IN } from '../dns/codes.ts'
 import { Ede } from '../dns/edns.ts'
@@ -10,7 +11,7 @@ import type { RRset } from '../dns/rrset.ts'
 import { Writer } from '../dns/writer.ts'
 import { checkCost, isSupportedAlgorithm, verifySignature } from './algorithms.ts'
 import { Bogus, type Context } from './context.ts'
-import { type Dnskey, isZoneKey, type Rrsig, readSignatures } from './records.ts'
+import { type Dnskey, identify, isZoneKey, type Rrsig, readSignatures } from './records.ts'
 
 /** Against KeyTrap (CVE-2023-50387), with the budget's limits on checks as a whole. */
 const MAX_SIGNATURES_PER_RRSET = 8
@@ -123,7 +124,7 @@ function screen(
 
 /** One good signature is enough, whatever the others are (RFC 6840 sections 5.4 and 5.11). */
 export function verifyRRset(set: RRset, { zone, keys }: ZoneKeys, context: Context): Verified {
-  const keysByTag = Map.groupBy(keys, ({ algorithm, tag }) => (algorithm << 16) | tag)
+  const keysByTag = Map.groupBy(keys, identify)
   let worst: Fault = {
     code: Ede.RRSIGS_MISSING,
     cause: 'has no signature by the zone that can be checked',
@@ -131,8 +132,7 @@ export function verifyRRset(set: RRset, { zone, keys }: ZoneKeys, context: Conte
   let checked = 0
   for (const rrsig of set.name.isWithin(zone) ? readSignatures(set.signatures) : []) {
     if (!rrsig.signer.equals(zone) || !isSupportedAlgorithm(rrsig.algorithm, context)) continue
-    const named =
-      keysByTag.get((rrsig.algorithm << 16) | rrsig.tag)?.slice(0, MAX_KEYS_PER_TAG) ?? []
+    const named = keysByTag.get(identify(rrsig))?.slice(0, MAX_KEYS_PER_TAG) ?? []
     let fault = screen(rrsig, named, set, context.now)
     if (!fault) {
       if (++checked > MAX_SIGNATURES_PER_RRSET) break

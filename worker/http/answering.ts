@@ -9,7 +9,7 @@ import { type Filtered, filter } from '../policy/filter.ts'
 import type { Policy } from '../policy/policy.ts'
 import type { Query } from '../resolver/query.ts'
 import type { Resolver } from '../resolver/resolver.ts'
-import { failure, type Outcome } from '../resolver/resolver.ts'
+import { failure, type Outcome, rcodeOf } from '../resolver/resolver.ts'
 import type { Visit } from '../resolver/visit.ts'
 import { nonceIn } from '../tenants/device-check.ts'
 import type { LogEntry } from '../tenants/log.ts'
@@ -32,7 +32,7 @@ export function applyPolicy(
   resolver: Resolver,
   visit: Visit,
   policy: Policy,
-  caller: Caller,
+  { address, imposed }: { readonly address: string; readonly imposed: boolean },
   { question, flags, edns }: Pick<Query, 'flags' | 'edns'> & { readonly question: Question },
 ): Promise<Filtered> {
   const { clock } = visit.host
@@ -42,7 +42,7 @@ export function applyPolicy(
       question,
       flags,
       dnssecOk: Boolean((edns?.flags ?? 0) & EdnsFlag.DO),
-      client: () => parseAddress(caller.address),
+      client: () => parseAddress(address),
       upstream: {
         clock,
         beganAt: clock.now(),
@@ -52,7 +52,7 @@ export function applyPolicy(
       },
     },
     {
-      imposed: caller.token === undefined,
+      imposed,
       structured: Boolean(edns?.options.some(({ code }) => code === OptionCode.STRUCTURED_ERROR)),
     },
   )
@@ -91,7 +91,7 @@ export async function answerUnderPolicy(
     service.resolver,
     visit,
     admission.policy,
-    caller,
+    { address, imposed: token === undefined },
     query,
   )
   const { log } = admission.profile.record.config
@@ -104,7 +104,7 @@ export async function answerUnderPolicy(
       type: typeToText(query.question.type),
       device: device ?? null,
       client: log.clientAddresses ? address : null,
-      rcode: rcodeToText(outcome.answer ? outcome.answer.rcode : outcome.rcode),
+      rcode: rcodeToText(rcodeOf(outcome)),
       verdict,
       list: cause?.list?.name ?? null,
       rule: cause?.rule.slice(0, 300) ?? null,

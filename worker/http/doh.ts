@@ -7,6 +7,7 @@ import { HEADER_BYTES, MAX_MESSAGE_BYTES } from '../dns/message.ts'
 import { readBody } from '../platform/body.ts'
 import { DNS_MESSAGE } from '../platform/network.ts'
 import { readQuery } from '../resolver/query.ts'
+import { rcodeOf } from '../resolver/resolver.ts'
 import { respond } from '../resolver/response.ts'
 import { Visit } from '../resolver/visit.ts'
 import { deviceName } from '../tenants/config.ts'
@@ -105,12 +106,7 @@ async function serve(service: Service, c: Context<AppEnv>, read: ReadRequest): P
     const { deleg } = service.settings.resolver
     const now = runtime.clock.now()
     const response = respond(query, outcome, now, deleg.enabled ? deleg.de : 0)
-    service.metrics.query(
-      outcome.answer ? outcome.answer.rcode : outcome.rcode,
-      verdict,
-      now - began,
-      c.env.METRICS,
-    )
+    service.metrics.query(rcodeOf(outcome), verdict, now - began, c.env.METRICS)
     return new Response(form === DNS_MESSAGE ? response.bytes : responseToJson(response.bytes), {
       headers: {
         'content-type': form,

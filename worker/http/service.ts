@@ -6,8 +6,8 @@ import { Resolver } from '../resolver/resolver.ts'
 import { readSettings, type Settings } from '../settings/settings.ts'
 import { LogBuffer } from '../tenants/log-buffer.ts'
 import { TenantCache } from '../tenants/tenant-cache.ts'
-import { RateLimiter } from './client.ts'
 import { Metrics } from './metrics.ts'
+import { RateLimiter } from './rate-limiter.ts'
 
 export interface AppEnv {
   Bindings: Env

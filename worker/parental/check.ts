@@ -5,9 +5,10 @@ import { confirmsDs, type DsChange, dsTexts, judgeCds, type RequestMark } from '
 import { confirmsNs, judgeCsync, laterSerials, type NsChange, type Serials } from './csync.ts'
 import { nameText, type Parent, readParent } from './parent.ts'
 import { digestOf, type Judgement, NoChange, type Report, type Status } from './report.ts'
+import { describeAll } from './server-report.ts'
 import type { Session } from './session.ts'
 import { labelOf, type Target, targetsOf } from './targets.ts'
-import { describeAll, type Testimony, takeTestimony } from './testimony.ts'
+import { type Testimony, takeTestimony } from './testimony.ts'
 
 /** What has been seen of a child, so that older requests cannot be replayed. */
 export interface Marks {

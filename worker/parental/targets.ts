@@ -18,7 +18,13 @@ export interface Target {
   readonly trouble?: { readonly status: 'unresolved' | 'not-asked'; readonly detail: string }
 }
 
-export const labelOf = ({ names, address }: Target): string => address ?? names[0]
+export const labelOf = ({
+  names,
+  address,
+}: {
+  names: readonly string[]
+  address?: string | null
+}): string => address ?? names[0]
 
 async function lookUp(
   session: Session,

@@ -8,17 +8,15 @@ import { rdataToText } from '../dns/rdata-text.ts'
 import { readEach } from '../dns/reader.ts'
 import type { RRset } from '../dns/rrset.ts'
 import { readTypeBitmap } from '../dns/type-bitmap.ts'
-import { readKeys } from '../dnssec/records.ts'
 import type { NameServer } from '../resolver/delegation/cut.ts'
 import { Conversation, type Heard, hear, Trouble } from './conversation.ts'
 import { nsDataOf, type Parent } from './parent.ts'
-import type { NsData, ServerReport } from './report.ts'
+import type { NsData } from './report.ts'
 import type { Session } from './session.ts'
 import type { Target } from './targets.ts'
 
 /** Each costs every server two questions. */
 const MAX_GLUED_NAMES = 26
-const MAX_DETAIL_CHARACTERS = 200_000
 
 export interface KeyView {
   readonly dnskey?: RRset
@@ -142,56 +140,3 @@ export async function takeTestimony(
 
 export const textsOf = (set: RRset | undefined): string[] =>
   set?.rdatas.map((rdata) => rdataToText(set.type, rdata)).sort() ?? []
-
-const shown = (texts: readonly string[]): string[] =>
-  texts.slice(0, 8).map((text) => (text.length > 400 ? `${text.slice(0, 400)}...` : text))
-
-function describeTestimony({ target, ds, csync, leftOut = false }: Testimony): ServerReport {
-  const trouble = [ds, csync].find((heard) => heard.status !== 'answered')
-  const summary = {
-    names: shown(target.names),
-    address: target.address ?? null,
-    status: 'answered' as const,
-    ...trouble,
-    leftOut,
-  }
-  if (trouble === ds && trouble === csync) return summary
-  const glue = csync.status === 'answered' ? Object.entries(csync.data?.glue ?? {}) : []
-  return {
-    ...summary,
-    serial: csync.status === 'answered' ? csync.serial : undefined,
-    ds:
-      ds.status !== 'answered'
-        ? ds
-        : {
-            status: ds.status,
-            dnskeyTags: readKeys(ds.dnskey?.rdatas.slice(0, 32) ?? []).map(({ tag }) => tag),
-            cds: shown(textsOf(ds.cds)),
-            cdnskey: shown(textsOf(ds.cdnskey)),
-          },
-    csync:
-      csync.status !== 'answered'
-        ? csync
-        : {
-            status: csync.status,
-            records: shown(textsOf(csync.set)),
-            ns: csync.data?.ns.slice(0, 16),
-            glue:
-              csync.data &&
-              Object.fromEntries(
-                glue.slice(0, 16).map(([name, addresses]) => [name, shown(addresses)]),
-              ),
-          },
-  }
-}
-
-/** The report stays small enough to store, whatever the servers send: later ones lose their details. */
-export function describeAll(testimonies: readonly Testimony[]): ServerReport[] {
-  let characters = 0
-  return testimonies.map(describeTestimony).map((server) => {
-    characters += JSON.stringify(server).length
-    return characters > MAX_DETAIL_CHARACTERS
-      ? { ...server, ds: undefined, csync: undefined }
-      : server
-  })
-}

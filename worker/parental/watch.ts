@@ -1,7 +1,9 @@
 // When a watched zone is checked next, and what its webhook is told.
+
 import * as z from 'zod'
 import { isUnreachable } from './check.ts'
 import { digestOf, type Judgement, type Report, verdictsOf } from './report.ts'
+import { labelOf } from './targets.ts'
 
 const MINUTE = 60_000
 const minutes = z.int().max(30 * 24 * 60)
@@ -46,7 +48,7 @@ export function afterScheduledCheck(watch: Watch, report: Report, now: number): 
       ? watch.retryMinutes.at(watch.retries)
       : undefined
   const silences = report.servers.flatMap(({ address, names, status }) => {
-    const label = address ?? names[0]
+    const label = labelOf({ address, names })
     const before = watch.silences[label] ?? 0
     const count = isUnreachable(status) ? before + 1 : status === 'not-asked' ? before : 0
     return count ? [[label, count] as const] : []

@@ -1,21 +1,18 @@
-// One link of an answer, from the zone that holds the name or from its cached proofs.
+// One link of an answer, from the zone that holds the name.
 
 import { Rcode, Type } from '../dns/codes.ts'
 import type { Question } from '../dns/message.ts'
 import { negativeTtl, type RRset } from '../dns/rrset.ts'
-import { anchorFor } from '../dnssec/anchors.ts'
 import { aliasQuestion } from './aliases.ts'
 import { Answer, type Assurance, type Resolution, viaOf } from './cache/answer.ts'
 import { questionKey } from './cache/answer-cache.ts'
-import { substituteDname } from './classify.ts'
 import { lastCut } from './delegation/cut.ts'
 import { ResolutionError, ValidationError } from './failure.ts'
-import { type Finding, holderOf, iterate } from './iterate.ts'
+import { type Finding, iterate } from './iterate.ts'
 import type { Job } from './job.ts'
-import { clampTtl, configuredCutFor } from './options.ts'
+import { clampTtl } from './options.ts'
 import { endpointKey, tcpEndpoint } from './transport/endpoint.ts'
-import { contextOf } from './validation/trust.ts'
-import { type Examined, isUnderAnchor, Validator } from './validation/validator.ts'
+import { type Examined, Validator } from './validation/validator.ts'
 
 /** Within the one to three hours of RFC 2308 section 5. */
 const MAX_NEGATIVE_TTL = 3600
@@ -91,34 +88,6 @@ function rememberByProducts(
       now,
     ),
   )
-}
-
-/** From a secure DNAME above the name, or from its zone's NSEC or NSEC3 records (RFC 8198). */
-export function synthesise(job: Job, question: Question): Resolution | undefined {
-  if (job.accepts || !isUnderAnchor(job, question)) return undefined
-  const now = job.host.clock.now()
-  const holder = holderOf(question)
-  // What a zone says does not reach into a configured zone or under another anchor.
-  const [configured, anchor] = [
-    configuredCutFor(holder, job.options),
-    anchorFor(holder, job.options.anchors),
-  ]
-  const top = anchor?.zone.isBelow(configured.zone) ? anchor.zone : configured.zone
-  for (const below of question.name.descentFrom(top)) {
-    const held = job.answers.fresh({ name: below.parent(), type: Type.DNAME }, now)?.resolution(now)
-    // One that came from a wildcard has a proof beside it, and redirects nothing.
-    const isUsable =
-      held?.security === 'secure' && !held.authority.length && held.answer.length === 1
-    const found = isUsable && substituteDname(held.answer, question)
-    if (found) return { ...held, ...found }
-  }
-  const denials = job.denials.closest(holder, top)
-  // A zone with a _deleg label may delegate names that its NSEC records deny.
-  if (denials && job.cuts.label(denials.zone)?.state === 'present') return undefined
-  if (!denials || !job.cuts.disowns(denials))
-    return denials?.synthesise(question, contextOf(job), now)
-  job.denials.forget(denials.zone)
-  return undefined
 }
 
 function assuranceOf({ trust, verdict }: Examined, now: number): Assurance {

@@ -26,3 +26,8 @@ export class BudgetError extends ResolutionError {
     super(code, message)
   }
 }
+
+/** Whether another server, name or path may still do. */
+export function isRecoverable(error: unknown): error is ResolutionError {
+  return error instanceof ResolutionError && !(error instanceof BudgetError)
+}

@@ -1,4 +1,5 @@
 // Zone cuts and traces as an operator sees them.
+
 import * as z from 'zod'
 import { Flag, rcodeToText, Type } from '../dns/codes.ts'
 import { type Question, questionToText } from '../dns/message.ts'
@@ -12,6 +13,7 @@ import { type Cut, MECHANISMS } from './delegation/cut.ts'
 import { holderOf } from './iterate.ts'
 import type { Job } from './job.ts'
 import type { Outcome, Resolver } from './resolver.ts'
+import { rcodeOf } from './resolver.ts'
 import { RELAY } from './schedule.ts'
 import { LATE, within } from './timing.ts'
 import { SOURCES, type Source, Tracer } from './trace.ts'
@@ -193,7 +195,7 @@ export async function trace(
   })
   return {
     question: questionToText(question),
-    rcode: rcodeToText(outcome.answer ? outcome.answer.rcode : outcome.rcode),
+    rcode: rcodeToText(rcodeOf(outcome)),
     security: resolution?.security ?? null,
     stale: 'stale' in outcome,
     ms,

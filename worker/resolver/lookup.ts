@@ -3,12 +3,13 @@
 import type { Question } from '../dns/message.ts'
 import type { Name } from '../dns/name.ts'
 import { aliasQuestion, aliasTarget, checkChain, joinChain } from './aliases.ts'
-import { askAuthority, synthesise } from './authority.ts'
+import { askAuthority } from './authority.ts'
 import { Answer, type Resolution } from './cache/answer.ts'
 import { questionKey } from './cache/answer-cache.ts'
 import { BudgetError, ResolutionError } from './failure.ts'
 import type { Job } from './job.ts'
 import { resolveLocally } from './local-zones.ts'
+import { synthesise } from './synthesis.ts'
 import { isUnderAnchor } from './validation/validator.ts'
 
 /** `aliases` are the names that led here. The question's name is in lower case. */

@@ -189,3 +189,7 @@ export class Resolver {
 export function failure(...errors: ExtendedError[]): Outcome & { answer?: undefined } {
   return { rcode: Rcode.SERVFAIL, errors }
 }
+
+export function rcodeOf(outcome: Outcome): number {
+  return outcome.answer ? outcome.answer.rcode : outcome.rcode
+}

@@ -1,10 +1,11 @@
 // The addresses of name servers that came without glue, or whose glue has failed.
+
 import { addressToText } from '../dns/address.ts'
 import { Type } from '../dns/codes.ts'
 import type { Name } from '../dns/name.ts'
 import type { Answer, Unvalidated } from './cache/answer.ts'
 import { type Cut, delegationsOf, type NameServer } from './delegation/cut.ts'
-import { BudgetError, ResolutionError, ValidationError } from './failure.ts'
+import { isRecoverable, ValidationError } from './failure.ts'
 import type { Job } from './job.ts'
 
 /** How deep one delegation may depend on the lookup of another. */
@@ -65,7 +66,7 @@ export class AddressFinder {
       if (job.budget.left('missing server names')) job.budget.spend('missing server names')
       return undefined
     } catch (error) {
-      if (error instanceof BudgetError || !(error instanceof ResolutionError)) throw error
+      if (!isRecoverable(error)) throw error
       if (error instanceof ValidationError) this.settled.add(server)
       return undefined
     }

@@ -103,7 +103,7 @@ export class ListLoader {
     }
   }
 
-  /** Nothing is stored until nothing is left that could refuse the list. */
+  /** Nothing is stored until the list has compiled and fits the quota. */
   private async compile(
     { chunks, validators }: Download,
     options: CompileOptions,

@@ -17,6 +17,9 @@ const KEY = 'tenant'
 const skippedKey = (list: string): string => `skipped/${list.toLowerCase()}`
 const ANNOUNCE_AGAIN_MS = 30_000
 
+/** A list that no record uses yet is kept for longer than this. */
+const IMPORT_MS = 600_000
+
 export interface ListResult {
   readonly record: TenantRecord
   readonly skipped: readonly Skipped[]
@@ -122,6 +125,7 @@ export class Owner {
   /** All of it or nothing. A list with no file in `files` keeps the content that it has. */
   async replace(config: Config, files: ReadonlyMap<string, Uint8Array>): Promise<TenantRecord> {
     checkConfig(config)
+    const deadline = this.runtime.clock.now() + IMPORT_MS
     const loaded = new Map<string, Loaded>()
     const kept = config.lists.filter(
       ({ name, source }) =>
@@ -134,6 +138,11 @@ export class Owner {
         throw new Refusal(422, `${name}: give its content, or upload it first`)
       const result = await returned(() => this.load(source, file ? [file] : [], others))
       if (!('value' in result)) throw new Refusal(result.status, `${name}: ${result.message}`)
+      if (this.runtime.clock.now() > deadline)
+        throw new Refusal(
+          504,
+          'the lists take more than ten minutes to load: add some of them first',
+        )
       loaded.set(name, result.value)
       others.push(result.value.content)
     }

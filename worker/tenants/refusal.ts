@@ -2,7 +2,7 @@ import type * as z from 'zod'
 import { ListError } from '../policy/rule.ts'
 import { describeIssue } from '../settings/values.ts'
 
-/** A request that is turned down, with the HTTP status that says how. Nothing has changed. */
+/** A request that is turned down, with the HTTP status that says how. */
 export class Refusal extends Error {
   readonly status: number
 

@@ -1,6 +1,6 @@
 import { Refusal } from './refusal.ts'
 
-/** Runs a tenant's list loads one at a time: each may take half of an isolate's memory. */
+/** Runs work one at a time: list loads, which may each take half of an isolate's memory, or a zone's checks. */
 export class Turns {
   private last: Promise<unknown> = Promise.resolve()
   private inLine = 0

@@ -8,6 +8,7 @@ import type { Match } from '../../policy/policy.ts'
 import { TRIGGERS } from '../../policy/rule.ts'
 import { parsedBy } from '../../resolver/cache/stored-values.ts'
 import type { Outcome, Resolver } from '../../resolver/resolver.ts'
+import { rcodeOf } from '../../resolver/resolver.ts'
 import { Visit } from '../../resolver/visit.ts'
 import { deviceName } from '../../tenants/config.ts'
 import { applyPolicy, unknownToken } from '../answering.ts'
@@ -67,7 +68,7 @@ export async function explain(
     resolver,
     visit,
     policy,
-    { address },
+    { address, imposed: false },
     asked,
   )
   const cause = match ?? logged.at(0)
@@ -99,7 +100,7 @@ export const explainOperation: Operation = forTenant(
     const sets = outcome.answer?.resolution(call.host.clock.now()).answer ?? []
     return {
       ...explained,
-      rcode: rcodeToText(outcome.answer ? outcome.answer.rcode : outcome.rcode),
+      rcode: rcodeToText(rcodeOf(outcome)),
       answer: toRecords(sets.map((set) => ({ ...set, signatures: [] }))).map(recordToText),
     }
   },

@@ -100,7 +100,7 @@ export interface AnswerFields {
   readonly ttl: number
 }
 
-/** The whole response to one question, ready to send. It is never read to choose a zone cut. */
+/** The whole response to one question, ready to send. A child's NS set in it never steers iteration. */
 export class Answer implements AnswerFields {
   readonly question: Question
   readonly wire: Uint8Array

@@ -28,7 +28,7 @@ declare const fromParent: unique symbol
 
 /** What a parent said of a child, whole in itself. It has no servers once it is revoked. */
 export interface Delegation {
-  /** Only a referral, or the stored copy of one, can make this type; an answer cannot. */
+  /** Only `makeDelegation` and `loadCut` can make this type. */
   readonly [fromParent]: true
   readonly kind: 'delegation'
   readonly mechanism: (typeof MECHANISMS)[number]

@@ -1,15 +1,16 @@
 // Whether a zone has a _deleg label, and what it says below it (draft-homburg-deleg-incremental-deleg).
+
 import { Rcode, Type } from '../../dns/codes.ts'
 import { Ede } from '../../dns/edns.ts'
 import type { Question } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
-import { negativeTtl } from '../../dns/rrset.ts'
+import { cacheTtl } from '../../dns/rrset.ts'
 import { Bogus } from '../../dnssec/context.ts'
 import { type Sections, type Verdict, validateStatement } from '../../dnssec/statement.ts'
 import { questionKey } from '../cache/answer-cache.ts'
 import type { Reading } from '../classify.ts'
 import { exchange } from '../exchange.ts'
-import { BudgetError, ResolutionError, ServerFailure } from '../failure.ts'
+import { isRecoverable, ServerFailure } from '../failure.ts'
 import type { Job } from '../job.ts'
 import { clampTtl } from '../options.ts'
 import { contextOf, linkFromProof, type Trust } from '../validation/trust.ts'
@@ -91,8 +92,7 @@ export class DelegLabel {
     try {
       return (await this.offered(point)) ?? (await this.fetch(point))
     } catch (error) {
-      if (this.trust.secure || error instanceof BudgetError || !(error instanceof ResolutionError))
-        throw error
+      if (this.trust.secure || !isRecoverable(error)) throw error
     }
     this.set('failed', FAILED_TEST_TTL)
     return undefined
@@ -138,9 +138,7 @@ export class DelegLabel {
   }
 
   private note({ rcode, answer, authority, proof }: Said): LabelState['state'] {
-    const ttls = [...answer, ...authority].map((set) =>
-      set.type === Type.SOA ? negativeTtl(set) : set.ttl,
-    )
+    const ttls = [...answer, ...authority].map((set) => cacheTtl(set))
     // NODATA by way of a wildcard or an opt-out span, or in place of NXDOMAIN (RFC 9824).
     const isDenied =
       !answer.length && proof !== undefined && (!proof.types || proof.types.includes(Type.NXNAME))

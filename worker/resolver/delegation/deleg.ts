@@ -1,4 +1,5 @@
 // The servers that a DELEG RRset leads to (draft-ietf-deleg, filling SLIST).
+
 import { addressToText } from '../../dns/address.ts'
 import { Type } from '../../dns/codes.ts'
 import { DelegKey } from '../../dns/deleg.ts'
@@ -6,7 +7,7 @@ import type { Name } from '../../dns/name.ts'
 import { readItems, readParams, readPlainName } from '../../dns/params.ts'
 import { type Reader, readEach } from '../../dns/reader.ts'
 import type { RRset } from '../../dns/rrset.ts'
-import { BudgetError, ResolutionError } from '../failure.ts'
+import { isRecoverable } from '../failure.ts'
 import type { Job } from '../job.ts'
 import { LATE, within } from '../timing.ts'
 import type { NameServer, Servers } from './cut.ts'
@@ -77,7 +78,7 @@ export async function serversOfDeleg(job: Job, deleg: RRset): Promise<Servers> {
       const params = answer.find((set) => set.type === type)
       if (params && steps <= MAX_INCLUDES.deep) await add(params.rdatas, steps)
     } catch (error) {
-      if (error instanceof BudgetError || !(error instanceof ResolutionError)) throw error
+      if (!isRecoverable(error)) throw error
       ttl = Math.min(ttl, PARTIAL_TTL)
     }
   }

@@ -1,4 +1,5 @@
 // Delegations by SVCB records under _deleg: when to ask for them, and what they come to.
+
 import { compareBytes } from '../../dns/bytes.ts'
 import { Rcode, Type } from '../../dns/codes.ts'
 import type { Question } from '../../dns/message.ts'
@@ -8,7 +9,7 @@ import { Bogus } from '../../dnssec/context.ts'
 import type { Sections } from '../../dnssec/statement.ts'
 import { questionKey } from '../cache/answer-cache.ts'
 import { type Reading, type Referral, substituteDname } from '../classify.ts'
-import { BudgetError, ResolutionError } from '../failure.ts'
+import { isRecoverable } from '../failure.ts'
 import type { Job } from '../job.ts'
 import type { Rider } from '../pending.ts'
 import { LATE, within } from '../timing.ts'
@@ -170,8 +171,7 @@ async function follow(
       job.host.report('dangling alias', 'a delegation under _deleg leads nowhere, so NS is used')
     return result
   } catch (error) {
-    if (trust.secure || error instanceof BudgetError || !(error instanceof ResolutionError))
-      throw error
+    if (trust.secure || !isRecoverable(error)) throw error
     job.host.report('failed alias', 'a delegation under _deleg cannot be followed, so NS is used')
     return 'failed'
   }

@@ -1,12 +1,13 @@
 // Turns what a parent says into one Delegation: by DELEG, else by _deleg, else by NS, filtered by pins.
 // Once one of them applies, there is no falling back to a later one.
+
 import { Ede } from '../../dns/edns.ts'
 import { anchorFor } from '../../dnssec/anchors.ts'
 import { Bogus } from '../../dnssec/context.ts'
 import { checkNothingStripped, hasAdt, verifyDeleg } from '../../dnssec/delegation-types.ts'
 import { pinsIn } from '../../dnssec/pins.ts'
 import type { Referral } from '../classify.ts'
-import { BudgetError, ResolutionError } from '../failure.ts'
+import { isRecoverable } from '../failure.ts'
 import type { Choice, Evidence, Mechanisms } from '../iterate.ts'
 import type { Job } from '../job.ts'
 import { LATE, within } from '../timing.ts'
@@ -89,7 +90,7 @@ async function trustOfParent(
     const trust = job.accepts ? await within(job.host.clock, KEYS_MS, work) : await work
     return trust === LATE ? undefined : trust
   } catch (error) {
-    if (error instanceof BudgetError || !(error instanceof ResolutionError)) throw error
+    if (!isRecoverable(error)) throw error
     if (job.accepts || anchorFor(holder, anchors) !== anchorFor(inParent, anchors)) return undefined
     throw error
   }

@@ -5,7 +5,7 @@ import { isDelegationType } from '../../dns/deleg.ts'
 import { Ede, type ExtendedError } from '../../dns/edns.ts'
 import type { Question } from '../../dns/message.ts'
 import { Name } from '../../dns/name.ts'
-import { isDenial, negativeTtl, ownBytes, type RRset } from '../../dns/rrset.ts'
+import { cacheTtl, isDenial, ownBytes, type RRset } from '../../dns/rrset.ts'
 import { type Anchor, anchorFor } from '../../dnssec/anchors.ts'
 import { Bogus, type Context } from '../../dnssec/context.ts'
 import { verifyKeySet, whyUnusable } from '../../dnssec/entry-points.ts'
@@ -17,7 +17,7 @@ import { Answer, viaOf } from '../cache/answer.ts'
 import { questionKey } from '../cache/answer-cache.ts'
 import type { Statement } from '../classify.ts'
 import { delegationsOf, lastCut, type Path } from '../delegation/cut.ts'
-import { BudgetError, ResolutionError, ValidationError } from '../failure.ts'
+import { BudgetError, isRecoverable, ResolutionError, ValidationError } from '../failure.ts'
 import { holderOf, iterate } from '../iterate.ts'
 import type { Job } from '../job.ts'
 import type { KeySet, Link, SignedLink } from './link.ts'
@@ -103,7 +103,7 @@ export async function trustBehind(
   try {
     return await trustAt(job, signer ?? holder, path)
   } catch (error) {
-    if (error instanceof BudgetError || !(error instanceof ResolutionError)) throw error
+    if (!isRecoverable(error)) throw error
     // This reply chose the way that failed, and another server's may not.
     if (signer) throw new Bogus(error.code, signer, error.message.replace(`${signer}: `, ''))
     return trust
@@ -182,7 +182,7 @@ export function linkFromProof(
 
 /** Signatures are checked by then, so MIN_TTL has no say. */
 function expiryOf(job: Job, sets: readonly RRset[]): number {
-  const ttls = sets.map((set) => (set.type === Type.SOA ? negativeTtl(set) : set.ttl))
+  const ttls = sets.map((set) => cacheTtl(set))
   return job.host.clock.now() + Math.min(job.options.delegationTtl.max, ...ttls) * 1000
 }
 
