@@ -40,6 +40,8 @@ export function isPublic(address: string): boolean {
   return ['unicast', 'as112', 'as112v6'].includes(ipaddr.parse(address).range())
 }
 
-export function addressType(address: string): number {
-  return address.includes(':') ? Type.AAAA : Type.A
+/** A or AAAA, for an address as text or as bytes. */
+export function addressType(address: string | Uint8Array): number {
+  const isIpv4 = typeof address === 'string' ? !address.includes(':') : address.length === 4
+  return isIpv4 ? Type.A : Type.AAAA
 }

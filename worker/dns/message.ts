@@ -7,6 +7,7 @@ import { Reader } from './reader.ts'
 import { Writer } from './writer.ts'
 
 export const HEADER_BYTES = 12
+export const ARCOUNT_OFFSET = 10
 export const MAX_MESSAGE_BYTES = 0xffff
 const FLAG_BITS = 0x87f0
 

@@ -1,6 +1,8 @@
 // From CSYNC to an NS set and glue (RFC 9975 section 3.2, RFC 7477).
+
 import { Type, typeToText } from '../dns/codes.ts'
 import { Name } from '../dns/name.ts'
+import { isEarlier } from '../dns/serial.ts'
 import { pinsIn } from '../dnssec/pins.ts'
 import { requireSharedKeys, whyBroken } from './continuity.ts'
 import { hear } from './conversation.ts'
@@ -23,8 +25,6 @@ export interface NsChange extends Judgement {
   readonly serials: Serials
 }
 
-/** RFC 1982. Serials half the space apart have no order, and count as earlier. */
-const isEarlier = (a: number, b: number): boolean => ((a - b) | 0) < 0
 const minimumOf = ({ csync }: CsyncView): number | undefined =>
   csync && csync.flags & CsyncFlag.SOAMINIMUM ? csync.serial : undefined
 const isRipe = (view: CsyncView): boolean => !isEarlier(view.serial, minimumOf(view) ?? view.serial)

@@ -1,12 +1,13 @@
 // What one address says about the child's DS and NS sets.
+
 import { addressToText, addressType } from '../dns/address.ts'
-import { getU32 } from '../dns/bytes.ts'
 import { Type } from '../dns/codes.ts'
 import { Name } from '../dns/name.ts'
 import { targetOf } from '../dns/rdata.ts'
 import { rdataToText } from '../dns/rdata-text.ts'
 import { readEach } from '../dns/reader.ts'
 import type { RRset } from '../dns/rrset.ts'
+import { soaSerial } from '../dns/serial.ts'
 import { readTypeBitmap } from '../dns/type-bitmap.ts'
 import type { NameServer } from '../resolver/delegation/cut.ts'
 import { Conversation, type Heard, hear, Trouble } from './conversation.ts'
@@ -51,8 +52,7 @@ export interface Testimony {
 async function askSoa(conversation: Conversation): Promise<{ soa: RRset; serial: number }> {
   const soa = await conversation.ask(Type.SOA)
   if (!soa) throw new Trouble('failed', 'it has no SOA record for the zone')
-  const [rdata] = soa.rdatas
-  return { soa, serial: getU32(rdata, rdata.length - 20) }
+  return { soa, serial: soaSerial(soa.rdatas[0]) }
 }
 
 /** Shows that an address serves the zone under these DS records, if there are any. */

@@ -1,4 +1,5 @@
 // The response that a rule makes. It is built for one client, and enters no cache.
+import { addressType } from '../dns/address.ts'
 import { fromOctets } from '../dns/bytes.ts'
 import { Flag, Rcode, Type } from '../dns/codes.ts'
 import type { ExtendedError } from '../dns/edns.ts'
@@ -47,7 +48,7 @@ function localData(
 ): { type: number; rdata: Uint8Array }[] | undefined {
   if (action === 'block')
     return policy.blockAddresses?.map((rdata) => ({
-      type: rdata.length === 4 ? Type.A : Type.AAAA,
+      type: addressType(rdata),
       rdata,
     }))
   if (action === 'nxdomain') return undefined

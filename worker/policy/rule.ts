@@ -32,6 +32,8 @@ export interface Rule {
   readonly badfilter?: true
 }
 
+export const BLOCK_SUBTREE: Rule = { covers: 'subtree', action: 'block' }
+
 /** Where a parser puts what it reads. Both throw TextError for a rule that cannot be taken. */
 export interface RuleSink {
   addName(trigger: 'qname' | 'nsdname', key: string, rule: Rule): void

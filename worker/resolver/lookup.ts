@@ -6,7 +6,7 @@ import { aliasQuestion, aliasTarget, checkChain, joinChain } from './aliases.ts'
 import { askAuthority } from './authority.ts'
 import { Answer, type Resolution } from './cache/answer.ts'
 import { questionKey } from './cache/answer-cache.ts'
-import { BudgetError, ResolutionError } from './failure.ts'
+import { isRecoverable, ResolutionError } from './failure.ts'
 import type { Job } from './job.ts'
 import { resolveLocally } from './local-zones.ts'
 import { synthesise } from './synthesis.ts'
@@ -74,7 +74,7 @@ async function askStep(job: Job, question: Question): Promise<Resolution> {
   try {
     return await askAuthority(job, question)
   } catch (error) {
-    if (isFairTry && error instanceof ResolutionError && !(error instanceof BudgetError)) {
+    if (isFairTry && isRecoverable(error)) {
       failures.add(key, error.extendedError, host.clock.now())
     }
     throw error

@@ -1,4 +1,4 @@
-import { parseAddress } from '../dns/address.ts'
+import { addressType, parseAddress } from '../dns/address.ts'
 import { fromOctets } from '../dns/bytes.ts'
 import { Rcode, Type } from '../dns/codes.ts'
 import type { Question } from '../dns/message.ts'
@@ -23,9 +23,7 @@ export async function lookupParentSide(job: Job, question: Question): Promise<An
   const ttl = Math.max(0, Math.floor((expiresAt - now) / 1000))
   const rdatas = servers.map(({ name }) => fromOctets((name ?? zone).wire))
   const glue = servers.flatMap(({ name = zone, addresses }) =>
-    addresses
-      .map(parseAddress)
-      .map((rdata) => ({ name, type: rdata.length === 4 ? Type.A : Type.AAAA, ttl, rdata })),
+    addresses.map(parseAddress).map((rdata) => ({ name, type: addressType(rdata), ttl, rdata })),
   )
   const authority = [{ name: zone, type: Type.NS, ttl, rdatas, signatures: [] }]
   const referral = {

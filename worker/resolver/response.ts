@@ -1,4 +1,5 @@
 // Turns an outcome into the bytes for one client.
+
 import { getU16, getU32, setU16, setU32 } from '../dns/bytes.ts'
 import { Flag, Rcode } from '../dns/codes.ts'
 import {
@@ -10,7 +11,7 @@ import {
   OptionCode,
   writeOpt,
 } from '../dns/edns.ts'
-import { encodeMessage, headerBits, MAX_MESSAGE_BYTES } from '../dns/message.ts'
+import { ARCOUNT_OFFSET, encodeMessage, headerBits, MAX_MESSAGE_BYTES } from '../dns/message.ts'
 import { Writer } from '../dns/writer.ts'
 import { type Answer, templateOf } from './cache/answer.ts'
 import type { Query } from './query.ts'
@@ -20,7 +21,6 @@ import type { Outcome } from './resolver.ts'
 const STALE_TTL = 30
 /** RFC 8467 section 4.1. */
 const PADDING_BLOCK_BYTES = 468
-const ARCOUNT_OFFSET = 10
 /** By their flags. Nearly every response has one of these few. */
 const plainOpts = new Map<number, Uint8Array>()
 

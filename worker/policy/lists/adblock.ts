@@ -1,9 +1,11 @@
 // The part of Adblock syntax that has a meaning for DNS. A rule with any other part is skipped whole.
+
 import { isAddress, parseAddress } from '../../dns/address.ts'
 import { parseType } from '../../dns/codes.ts'
 import { TextError } from '../../dns/errors.ts'
 import { compileRegex, MAX_REGEX_SIZE, sizeOfRegex } from '../patterns.ts'
 import type { Rule, RuleSink } from '../rule.ts'
+import { BLOCK_SUBTREE } from '../rule.ts'
 import { parseHostName, toAscii } from './names.ts'
 import {
   COSMETIC,
@@ -20,7 +22,6 @@ const MAX_REGEX_WORK = 3 * MAX_REGEX_SIZE
 const MAX_SPARED_NAMES = 50_000
 const ORDINARY = /^\|\|([\w.-]+[a-z])\^$/i
 const NAME_LINE = /^(\*\.)?[^\s|^$*/@.-][^\s|^$*/]*(\s|$)/
-const BLOCK_SUBTREE: Rule = { covers: 'subtree', action: 'block' }
 
 type Modifiers = Omit<Rule, 'covers' | 'glob' | 'regex'>
 

@@ -1,15 +1,14 @@
 // The formats that hold names and little else: domains, wildcard, hosts and dnsmasq.
-import { isAddress, isUnicast, parseAddress } from '../../dns/address.ts'
-import { Type } from '../../dns/codes.ts'
+import { addressType, isAddress, isUnicast, parseAddress } from '../../dns/address.ts'
 import { toBase64 } from '../../dns/encodings.ts'
 import { TextError } from '../../dns/errors.ts'
 import type { Rule, RuleSink } from '../rule.ts'
+import { BLOCK_SUBTREE } from '../rule.ts'
 import { parseHostName } from './names.ts'
 
 export type Scope = 'subtree' | 'exact'
 
 const BLOCK_NAME: Rule = { covers: 'name', action: 'block' }
-const BLOCK_SUBTREE: Rule = { covers: 'subtree', action: 'block' }
 /** Hosts files begin with the machine's own entries. */
 const PREAMBLE = /^(localhost(\.localdomain)?|local|broadcasthost|ip6-[a-z]+|0\.0\.0\.0)\.?$/i
 
@@ -39,7 +38,7 @@ function ruleFor(address: string, block: Rule): Rule {
   if (address === '0.0.0.0' || address === '0' || address === '127.0.0.1') return block
   const rdata = parseAddress(address)
   if (!isUnicast(address) || address.startsWith('127.') || /^[0:]+1$/.test(address)) return block
-  const type = rdata.length === 4 ? Type.A : Type.AAAA
+  const type = addressType(rdata)
   return { covers: block.covers, action: 'data', data: { type, rdata: toBase64(rdata) } }
 }
 

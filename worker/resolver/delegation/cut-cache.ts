@@ -131,6 +131,11 @@ export class CutCache {
     return this.states.peek(zone.key)?.label ?? this.otherLabels.get(zone.key)
   }
 
+  freshLabel(zone: Name, now: number): LabelState['state'] | undefined {
+    const held = this.label(zone)
+    return held && now < held.expiresAt ? held.state : undefined
+  }
+
   setLabel(zone: Name, label: LabelState, storage: Storage): void {
     const state = this.states.peek(zone.key)
     if (!state) this.otherLabels.set(zone.key, label)

@@ -52,7 +52,8 @@ export class DelegLabel {
   /** Takes in the reply to the presence test, if one rode along. It sends nothing. */
   async learn(): Promise<LabelState['state'] | undefined> {
     const held = this.job.cuts.label(this.apex)
-    if (held && this.job.host.clock.now() < held.expiresAt) return held.state
+    const fresh = this.job.cuts.freshLabel(this.apex, this.job.host.clock.now())
+    if (fresh) return fresh
     const test = presenceTest(this.apex)
     if (!test) return 'absent'
     if (!this.job.offered.has(questionKey(test))) return undefined

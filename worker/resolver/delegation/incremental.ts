@@ -36,8 +36,7 @@ export function labelRiders(job: Job, path: Path, holder: Name, probe: Name): Ri
     holder.isWithin(test.name)
   )
     return []
-  const held = job.cuts.label(cut.zone)
-  const state = held && job.host.clock.now() < held.expiresAt ? held.state : undefined
+  const state = job.cuts.freshLabel(cut.zone, job.host.clock.now())
   const riders: Rider[] = []
   if (!state && !job.offered.has(questionKey(test))) {
     // An answer does not wait for the test, whose reply is then read after the response has gone.

@@ -1,9 +1,11 @@
 // A policy zone by AXFR (RFC 5936) or IXFR (RFC 1995), as zone text with one record a line.
-import { getU32, setU32 } from '../../dns/bytes.ts'
+
+import { setU32 } from '../../dns/bytes.ts'
 import { Type } from '../../dns/codes.ts'
 import type { ResourceRecord } from '../../dns/message.ts'
 import { Name } from '../../dns/name.ts'
 import { canonicalRdata } from '../../dns/rdata.ts'
+import { isEarlier, soaSerial } from '../../dns/serial.ts'
 import { recordToText } from '../../dns/zone-text.ts'
 import { LineReader } from '../../policy/lists/lines.ts'
 import { type Outbound, SourceError } from './addresses.ts'
@@ -30,7 +32,7 @@ export interface HeldZone {
   text(): Chunks
 }
 
-const serialOf = ({ rdata }: ResourceRecord): number => getU32(rdata, rdata.length - 20)
+const serialOf = ({ rdata }: ResourceRecord): number => soaSerial(rdata)
 const encode = (lines: readonly string[]): Uint8Array =>
   new TextEncoder().encode(lines.map((line) => `${line}\n`).join(''))
 /** A record is the same whatever its TTL. */
@@ -62,7 +64,7 @@ export async function transfer(
     throw new SourceError(`the transfer does not begin with the SOA of ${name}`)
   const serial = serialOf(soa)
   if (held && serial === held.serial) return undefined
-  if (held && ((serial - held.serial) | 0) < 0) throw new NeedsWholeZone('the serial has gone back')
+  if (held && isEarlier(serial, held.serial)) throw new NeedsWholeZone('the serial has gone back')
   const second = await stream.next()
   const isIncremental = held && second.type === Type.SOA && serialOf(second) !== serial
   if (isIncremental && serialOf(second) !== held.serial)

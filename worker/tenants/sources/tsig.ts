@@ -1,8 +1,9 @@
 // TSIG for one query and the stream of messages that answers it (RFC 8945).
+
 import { createHmac, timingSafeEqual } from 'node:crypto'
 import { concat, getU16, setU16 } from '../../dns/bytes.ts'
 import { fromBase64 } from '../../dns/encodings.ts'
-import { type Message, recordOffsets } from '../../dns/message.ts'
+import { ARCOUNT_OFFSET, type Message, recordOffsets } from '../../dns/message.ts'
 import { Name } from '../../dns/name.ts'
 import { Reader } from '../../dns/reader.ts'
 import { Writer } from '../../dns/writer.ts'
@@ -26,7 +27,6 @@ export interface TsigKey {
 
 const TYPE_TSIG = 250
 const CLASS_ANY = 255
-const ARCOUNT_OFFSET = 10
 const FUDGE_SECONDS = 300
 /** Section 5.3.1. */
 const MAX_UNSIGNED_MESSAGES = 99
