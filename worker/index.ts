@@ -1,5 +1,5 @@
-import { createApp } from './http/app.ts'
-import { workerd } from './platform/workerd.ts'
+import { app } from './app.ts'
+import type { Env } from './platform/runtime.ts'
 
 export { ChildZone } from '../durable/child-zone.ts'
 export { Directory } from '../durable/directory.ts'
@@ -9,4 +9,5 @@ export { QueryLog } from '../durable/query-log.ts'
 export { Tenant } from '../durable/tenant.ts'
 export { ZoneCut } from '../durable/zone-cut.ts'
 
-export default createApp(workerd)
+// workerd offers every method of the default export over RPC, so it must not be the Hono app.
+export default { fetch: app.fetch } satisfies ExportedHandler<Env>
