@@ -9,6 +9,7 @@ import { differential } from './differential.ts'
 import { faults } from './faults.ts'
 import { largeList } from './large-list.ts'
 import { rates } from './rates.ts'
+import { tampering } from './tampering.ts'
 import { floods, memory, storageCalls } from './workloads.ts'
 
 const PARTS: Readonly<Record<string, (scratch: string) => Promise<void>>> = {
@@ -21,6 +22,7 @@ const PARTS: Readonly<Record<string, (scratch: string) => Promise<void>>> = {
   floods,
   faults,
   crashes,
+  tampering,
   differential: (scratch) => differential(scratch, Number(process.env.SEEDS ?? 10)),
 }
 
