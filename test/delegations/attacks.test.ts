@@ -173,7 +173,7 @@ describe("an unsigned SVCB record is never taken for a signed zone's", () => {
     w.servers[C] = {
       tap: (reply) => (typeOf(reply) === 16 ? forge(reply) : answerFrom(w.zonesAt(A), reply)),
     }
-    expect(await side(w)).toBe('SERVFAIL')
+    expect(await side(w)).toBe('real')
   })
 })
 

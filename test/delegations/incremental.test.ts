@@ -245,8 +245,18 @@ describe('no downgrade in a signed zone', () => {
       'a failure of the point alone',
       mishandling((reply) => (reply.questions[0].type === 64 ? withRcode(2)(reply) : reply)),
     ],
-  ])('%s', async (_, attack) => {
+  ])('%s', async (what, attack) => {
+    // The cut at the label spoils the test too, which by default means absence until it has been seen.
+    const settings = what.includes('forged cut') ? ['strict'] : ['strict', 'true']
+    for (const INCREMENTAL_DELEG of settings) {
+      const w = make({ INCREMENTAL_DELEG })
+      w.servers[ORG] = attack
+      expect(await side(w)).toBe('SERVFAIL')
+      expect(dialledBelow(w)).toEqual([])
+    }
     const w = make()
+    await side(w, 'none.org')
+    await w.advance(400)
     w.servers[ORG] = attack
     expect(await side(w)).toBe('SERVFAIL')
     expect(dialledBelow(w)).toEqual([])

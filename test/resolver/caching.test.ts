@@ -90,7 +90,8 @@ describe('failures', () => {
     w.zone('example.net', B, '* CNAME www.example.org.')
     w.servers[A] = refusing
     for (let i = 0; i < 10; i++) expect((await w.ask(`a${i}.example.net`)).ede).toEqual([22])
-    expect(w.askedOf(A)).toHaveLength(1)
+    // Once with the DE flag, and once without.
+    expect(w.askedOf(A)).toHaveLength(2)
   })
 
   test('of a whole zone spare its servers and its parent, until it is back', async () => {

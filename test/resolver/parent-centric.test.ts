@@ -331,7 +331,7 @@ describe('4.3 delegation limits', () => {
   })
 
   test('an address that several names share is asked once', async () => {
-    const w = new World()
+    const w = new World({ DELEG: 'false' })
     w.zone('example.org', A, '', { delegation: `@ NS a\n@ NS b\na A ${A}\nb A ${A}` })
     w.servers[A] = refusing
     await w.ask('www.example.org')

@@ -1,6 +1,6 @@
 // Doubles of connect() and fetch(). Behind each address or URL is a `peer`:
 //   { answer(query) → message, bytes, 'close' or undefined for silence;
-//     connect?: 'refuse' | 'hang', ms?: its round trip, pieces?: bytes per chunk,
+//     connect?: 'refuse' | 'hang', ms?: its round trip, delay?(query): more ms, pieces?: bytes per chunk,
 //     once?: closes after a reply, firstOnly?: reads one query from each connection }
 // or { raw(bytes) → replies } for a zone transfer, or { web(headers, body) → Response } for a web server.
 import { decodeMessage, encodeMessage } from '../../worker/dns/message.ts'
@@ -92,8 +92,10 @@ export class FakeNetwork {
             if (peer.firstOnly && queries++) return
             for (const reply of peer.raw?.(query) ?? []) this.clock.after(5, () => deliver(reply))
             if (peer.raw) return
-            const reply = output && peer.answer(decodeMessage(query))
-            if (reply) this.clock.after(peer.ms ?? 5, () => deliver(reply))
+            const message = decodeMessage(query)
+            const reply = output && peer.answer(message)
+            const ms = (peer.ms ?? 5) + (peer.delay?.(message) ?? 0)
+            if (reply) this.clock.after(ms, () => deliver(reply))
           }
         },
       }),

@@ -38,7 +38,7 @@ export class World {
   /** By address or URL: a peer as network.ts describes it, with `tap(reply, query)` to alter replies. */
   servers = {}
   asked = []
-  /** Questions under _deleg, which ride along with others. */
+  /** Questions about the _deleg label, most of which ride along with others. */
   askedOfLabel = []
   logged = []
   background = []
@@ -128,7 +128,7 @@ export class World {
     if (!this.zonesAt(address) && !this.servers[address]) return undefined
     const answer = (query) => {
       const question = questionToText(query.questions[0])
-      const log = /(^|\.)_deleg\./.test(question) ? this.askedOfLabel : this.asked
+      const log = /_deleg\./.test(question) ? this.askedOfLabel : this.asked
       log.push({ address, question, query })
       const reply = answerFrom(this.zonesAt(address) ?? [], query)
       const tap = this.servers[address]?.tap

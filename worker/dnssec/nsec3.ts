@@ -16,6 +16,11 @@ import {
 
 /** Above this a zone's denials are insecure (RFC 9276 section 3.2). */
 export const MAX_ITERATIONS = 50
+/**
+ * Up to this they must still prove what they claim, as Unbound has it. A proof that is not checked
+ * lets any of the zone's records pass off any of its names as insecure.
+ */
+export const MAX_CHECKED_ITERATIONS = 150
 
 /** Section 5. */
 export function hashedOwner(name: Name, zone: Name, { iterations, salt }: Hashing): Name {
@@ -27,9 +32,10 @@ export function hashedOwner(name: Name, zone: Name, { iterations, salt }: Hashin
 
 /** The spans must all use `hashing`. */
 export function nsec3Chain(zone: Name, spans: Spans, hashing: Hashing, context: Context): Chain {
+  const cost = Math.max(1, Math.ceil(hashing.iterations / MAX_ITERATIONS))
   const owners = new Map<string, Name>()
   const find = (name: Name, test: (span: Span, owner: Name) => boolean): Span | undefined => {
-    if (!owners.has(name.key)) context.spend('NSEC3 hashes', 1, zone)
+    if (!owners.has(name.key)) context.spend('NSEC3 hashes', cost, zone)
     const owner = owners.get(name.key) ?? hashedOwner(name, zone, hashing)
     owners.set(name.key, owner)
     return spans(owner).find((span) => test(span, owner))

@@ -73,6 +73,11 @@ export function covers({ owner, next }: Span, name: Name): boolean {
   return owner.compare(next) < 0 ? afterOwner && beforeNext : afterOwner || beforeNext
 }
 
+/** A span made up for one query, whose types may be made up too (RFC 9824 section 6). */
+export function isCompact({ owner, next, types }: Span): boolean {
+  return types.includes(Type.NXNAME) || owner.prepend(['\0'])?.equals(next) === true
+}
+
 /** The parent's side of a zone cut. */
 export function isDelegation(types: readonly number[]): boolean {
   return (

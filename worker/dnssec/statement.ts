@@ -13,10 +13,10 @@ import {
   proveNoData,
   proveWildcard,
 } from './denial.ts'
-import { MAX_ITERATIONS } from './nsec3.ts'
+import { MAX_CHECKED_ITERATIONS, MAX_ITERATIONS } from './nsec3.ts'
 import { readSignatures } from './records.ts'
 import { type Verified, verifyRRset, type ZoneKeys } from './signatures.ts'
-import { type Chain, readSpan, type Span } from './span.ts'
+import { type Chain, type Hashing, readSpan, type Span } from './span.ts'
 
 /** No proof needs more than three. */
 const MAX_DENIAL_RECORDS = 10
@@ -31,8 +31,12 @@ export interface Sections {
   readonly authority: readonly RRset[]
 }
 
+declare const validated: unique symbol
+
 /** The sections keep only what was verified, under the TTLs that the signatures allow. */
 export interface Verdict extends Sections {
+  /** Only `validateStatement` can make this type, so what was merely received cannot pass for it. */
+  readonly [validated]: true
   readonly secure: boolean
   /** The seconds until the first of its signatures expires. */
   readonly validFor: number
@@ -55,9 +59,17 @@ export function validateStatement(
   context: Context,
 ): Verdict {
   const validation = new Validation(keys, context)
-  return sections.answer.length
+  const verdict = sections.answer.length
     ? validation.data(sections, question)
     : validation.denial(sections, question)
+  return verdict as Verdict
+}
+
+/** Whether a proof from these records could come out as insecure. It checks no signature. */
+export function mayProveInsecurely(denials: readonly RRset[], zone: Name): boolean {
+  return denials
+    .map((set) => readSpan(set, zone))
+    .some((span) => span?.optOut || (span?.hashing?.iterations ?? 0) > MAX_ITERATIONS)
 }
 
 /** The types that a zone proves to be at a name. None if an opt-out span, or its cost, hides them. */
@@ -89,7 +101,10 @@ class Validation {
     this.context = context
   }
 
-  data({ rcode, answer: [data, ...made], authority }: Sections, question: Question): Verdict {
+  data(
+    { rcode, answer: [data, ...made], authority }: Sections,
+    question: Question,
+  ): Omit<Verdict, symbol> {
     const { set, wildcard } = this.verify(data)
     // Other zones' records may be here, for the rest of an alias chain.
     const own = authority.filter((denial) =>
@@ -111,7 +126,7 @@ class Validation {
     return { ...proven, rcode, answer: [{ ...set, ttl }], wildcard }
   }
 
-  denial({ rcode, authority }: Sections, question: Question): Verdict {
+  denial({ rcode, authority }: Sections, question: Question): Omit<Verdict, symbol> {
     const soa = authority.filter((set) => !isDenial(set)).map((set) => this.verify(set).set)
     const claim = `that ${rcode === Rcode.NXDOMAIN ? question.name : questionToText(question)} does not exist`
     const proven = this.prove(authority, claim, (chain) => {
@@ -141,7 +156,7 @@ class Validation {
     sets: readonly RRset[],
     claim: string,
     attempt: (chain: Chain) => Proof | undefined,
-  ): Omit<Verdict, 'rcode' | 'answer'> {
+  ): Omit<Verdict, symbol | 'rcode' | 'answer'> {
     const { zone } = this.keys
     const denials = sets.filter(isDenial)
     if (denials.length > MAX_DENIAL_RECORDS) {
@@ -158,24 +173,24 @@ class Validation {
     const hashings = spans
       .map(({ hashing }) => hashing)
       .filter((one, i, all) => all.findIndex((other) => isSameHashing(one, other)) === i)
-    const costly = hashings.find((hashing) => hashing && hashing.iterations > MAX_ITERATIONS)
-    for (const hashing of hashings.filter(
-      (hashing) => (hashing?.iterations ?? 0) <= MAX_ITERATIONS,
-    )) {
+    const noteOn = (hashing?: Hashing): ExtendedError | undefined =>
+      hashing && hashing.iterations > MAX_ITERATIONS
+        ? {
+            code: Ede.UNSUPPORTED_NSEC3_ITERATIONS,
+            text: `${zone}: NSEC3 with ${hashing.iterations} iterations is not validated`,
+          }
+        : undefined
+    const isTooCostly = (hashing?: Hashing): boolean =>
+      (hashing?.iterations ?? 0) > MAX_CHECKED_ITERATIONS
+    for (const hashing of hashings.filter((one) => !isTooCostly(one))) {
       const alike = spans.filter((span) => isSameHashing(span.hashing, hashing))
       const proof = attempt(chainOf(zone, () => alike, hashing, this.context))
-      if (proof) return { authority, validFor, secure: !proof.optOut, proof }
+      const note = noteOn(hashing)
+      if (proof) return { authority, validFor, secure: !proof.optOut && !note, proof, note }
     }
     // Only now that the record is verified may its cost excuse it (RFC 9276 section 3.2).
-    if (costly) {
-      const text = `${zone}: NSEC3 with ${costly.iterations} iterations is not validated`
-      return {
-        authority,
-        validFor,
-        secure: false,
-        note: { code: Ede.UNSUPPORTED_NSEC3_ITERATIONS, text },
-      }
-    }
+    const note = noteOn(hashings.find(isTooCostly))
+    if (note) return { authority, validFor, secure: false, note }
     throw denials.length
       ? new Bogus(Ede.DNSSEC_BOGUS, zone, `the NSEC or NSEC3 records do not prove ${claim}`)
       : new Bogus(Ede.NSEC_MISSING, zone, `no NSEC or NSEC3 record proves ${claim}`)

@@ -3,7 +3,8 @@ import type { Question } from '../dns/message.ts'
 import { Budget } from '../resolver/budget.ts'
 import type { Resolution } from '../resolver/cache/answer.ts'
 import { Storage } from '../resolver/cache/storage.ts'
-import { mechanisms } from '../resolver/delegation/mechanisms.ts'
+import { decide, riders } from '../resolver/delegation/decide.ts'
+import { createMechanisms } from '../resolver/delegation/mechanisms.ts'
 import { type Host, NO_STORES } from '../resolver/host.ts'
 import { createJob, createMemory, type Job, type Memory } from '../resolver/job.ts'
 import { lookup } from '../resolver/lookup.ts'
@@ -38,7 +39,7 @@ export class Session {
       delegationTtl: ttl,
     }
     this.host = { ...surroundings, stores: NO_STORES, waitUntil: () => {}, count: () => {} }
-    this.memory = createMemory(this.options)
+    this.memory = createMemory(this.options, createMechanisms(this.options))
     const now = this.host.clock.now()
     this.connections = new Connections(
       this.host,
@@ -55,10 +56,16 @@ export class Session {
   job(changes?: Partial<ResolverOptions>): Job {
     const { host, connections } = this
     const options = { ...this.options, ...changes }
-    const job = createJob(options, changes ? createMemory(options) : this.memory, host, {
-      lookup,
-      mechanisms,
-    })
+    const job = createJob(
+      options,
+      changes ? createMemory(options, createMechanisms(options)) : this.memory,
+      host,
+      {
+        lookup,
+        decide,
+        riders,
+      },
+    )
     const storage = new Storage(host, new Budget(host.clock.now(), 0), connections, job.storeHealth)
     return { ...job, connections, storage }
   }

@@ -5,6 +5,7 @@ import type { Question } from '../dns/message.ts'
 import type { Name } from '../dns/name.ts'
 import { targetOf } from '../dns/rdata.ts'
 import { findRRset, type RRset } from '../dns/rrset.ts'
+import { assumptionsOf } from './assumption.ts'
 import { type Resolution, SECURITIES } from './cache/answer.ts'
 import { ResolutionError } from './failure.ts'
 
@@ -66,6 +67,7 @@ export function joinChain(link: Resolution, rest: Resolution): Resolution {
     answer: union(link.answer, rest.answer),
     authority: union(rest.authority, link.authority),
     via: [...link.via, ...rest.via.filter(({ zone }) => isNew(zone))],
+    assumes: assumptionsOf(link, rest),
     ttl: rest.ttl,
   }
 }

@@ -24,6 +24,10 @@ export interface Attempt {
   readonly edns: 'de' | 'plain' | false
   /** The server is a forwarder or a relay, or has shown itself to be a resolver. */
   readonly recurse: boolean
+  /** The lookup does not depend on it, and it is charged to the spare budget. */
+  readonly isOptional?: boolean
+  /** It stands in for a query that was paid for, and is charged there too. */
+  readonly isSpare?: boolean
 }
 
 export type Result =
@@ -32,7 +36,6 @@ export type Result =
   | {
       readonly kind: 'unusable'
       readonly why: string
-      readonly rcode?: number
       readonly offersRecursion?: boolean
     }
 
@@ -74,7 +77,6 @@ function judge(
   if (reading.kind === 'unusable') {
     return {
       ...reading,
-      rcode: reply.rcode,
       offersRecursion: (reply.flags & (Flag.RA | Flag.AA)) === Flag.RA,
     }
   }
@@ -100,11 +102,15 @@ export function send(job: Job, attempt: Attempt, zone: Name, signal: AbortSignal
 }
 
 async function ask(job: Job, attempt: Attempt, zone: Name, signal: AbortSignal): Promise<Result> {
-  const { server, tries, edns } = attempt
+  const { server, tries, edns, isOptional, isSpare } = attempt
   try {
     const query = encodeQuery(attempt, job.options.deleg.de)
     return judge(
-      await job.connections.send(server.endpoint, query, signal, tries > 0),
+      await job.connections.send(server.endpoint, query, signal, {
+        fresh: tries > 0,
+        isOptional,
+        isSpare,
+      }),
       attempt,
       zone,
       job.options.deleg.enabled,

@@ -3,12 +3,14 @@
 import { Rcode, Type } from '../dns/codes.ts'
 import type { Question } from '../dns/message.ts'
 import { negativeTtl, type RRset } from '../dns/rrset.ts'
+import { anchorFor } from '../dnssec/anchors.ts'
 import { aliasQuestion } from './aliases.ts'
+import { assumptionsOf } from './assumption.ts'
 import { Answer, type Assurance, type Resolution, viaOf } from './cache/answer.ts'
 import { questionKey } from './cache/answer-cache.ts'
-import { lastCut } from './delegation/cut.ts'
+import { delegationsOf, lastCut, type Path } from './delegation/cut.ts'
 import { ResolutionError, ValidationError } from './failure.ts'
-import { type Finding, iterate } from './iterate.ts'
+import { type Finding, holderOf, iterate } from './iterate.ts'
 import type { Job } from './job.ts'
 import { clampTtl } from './options.ts'
 import { endpointKey, tcpEndpoint } from './transport/endpoint.ts'
@@ -30,8 +32,19 @@ export async function askAuthority(job: Job, question: Question): Promise<Resolu
     return { ...toResolution(job, question, validator.first, BOGUS_TTL), security: 'bogus' }
   }
   const resolution = toResolution(job, question, finding, finding.value.verdict?.validFor)
+  // An insecure answer is as good as the way to its servers, and no better.
+  if (job.accepts && resolution.security === 'insecure' && isUnchecked(job, question, finding.path))
+    return { ...toResolution(job, question, finding, BOGUS_TTL), security: job.accepts }
   rememberByProducts(job, question, finding.value, resolution)
   return resolution
+}
+
+/** Whether a referral was followed that the chain of trust to this question could not be held against. */
+function isUnchecked({ options: { anchors } }: Job, question: Question, path: Path): boolean {
+  const anchor = anchorFor(holderOf(question), anchors)
+  return delegationsOf(path).some(
+    (cut) => cut.isUnchecked && anchorFor(cut.parent, anchors) === anchor,
+  )
 }
 
 /** NS records and glue are unsigned, so when all of a zone's servers are bogus the referral may be. */
@@ -105,7 +118,7 @@ function assuranceOf({ trust, verdict }: Examined, now: number): Assurance {
 function toResolution(
   { host, options }: Job,
   question: Question,
-  { value, path }: Finding<Examined>,
+  { value, path, assumes }: Finding<Examined>,
   validFor = Infinity,
 ): Resolution {
   const { rcode, answer, authority } = value.verdict ?? value.statement
@@ -121,6 +134,7 @@ function toResolution(
     answer: answer.map(clamp),
     authority: authority.map(clamp),
     via: viaOf(path, question.name),
+    assumes: assumptionsOf({ assumes }, ...delegationsOf(path)),
     // A denial without an SOA is not cached (RFC 2308 section 5).
     ttl: answer.length || soa ? undefined : 0,
   }

@@ -5,6 +5,8 @@ import { BudgetError } from './failure.ts'
 /** Leaves time to send the SERVFAIL before a stub resolver's five seconds are up. */
 export const QUERY_TIME_MS = 4500
 const FAIR_TRY_MS = 3000
+/** The most that a query's time grows by waiting for what most zones do not have. */
+const MAX_EXTENSION_MS = 4000
 
 /** What one client query may cost, sub-lookups included. */
 const ALLOWANCE = {
@@ -20,7 +22,9 @@ const ALLOWANCE = {
 
 /** Work is counted, not timed: on Cloudflare the clock stands still while code runs. */
 export class Budget {
-  readonly deadline: number
+  deadline: number
+  extensionLeft = MAX_EXTENSION_MS
+  private madeSpare?: Budget
   private readonly allowance: Readonly<Record<Work, number>>
   private readonly spent = new Map<Work, number>()
 
@@ -33,6 +37,19 @@ export class Budget {
       'bytes received': ALLOWANCE['bytes received'] * scale,
       subrequests,
     }
+  }
+
+  /** As much again, for optional questions, so that they take nothing from the lookup itself. */
+  get spare(): Budget {
+    this.madeSpare ??= new Budget(this.deadline - QUERY_TIME_MS, 0)
+    return this.madeSpare
+  }
+
+  /** Gives back time that was lost to an optional question or to the DE flag. */
+  extend(ms: number): void {
+    const granted = Math.min(ms, this.extensionLeft)
+    this.extensionLeft -= granted
+    this.deadline += granted
   }
 
   /** A lookup that begins with less time than this cannot show that its question fails. */

@@ -5,9 +5,10 @@ import { Bogus } from '../dnssec/context.ts'
 import type { Attempt, Result } from './attempt.ts'
 import type { Reading } from './classify.ts'
 import { type Cut, lastCut, type Path } from './delegation/cut.ts'
-import { ResolutionError, ServerFailure, ValidationError } from './failure.ts'
+import { ResolutionError, ValidationError } from './failure.ts'
 import type { Job } from './job.ts'
-import { LATE_MS, Pending, type Rider } from './pending.ts'
+import { LATE_MS, Pending } from './pending.ts'
+import type { Rider } from './riders.ts'
 import { RELAY, Schedule } from './schedule.ts'
 import { within } from './timing.ts'
 import { endpointToText } from './transport/endpoint.ts'
@@ -24,10 +25,8 @@ export interface Inquiry<T> {
   /** The minimised form of `question`, or the same object. */
   readonly probe: Question
   readonly riders?: readonly Rider[]
-  /** Less time than the budget has. */
-  readonly patienceMs?: number
-  /** `asked` is the probe or the question. It throws Bogus to have another server asked. */
-  judge(reading: Reading, asked: Question, server: string): Promise<T>
+  /** The attempt was for the probe or the question. It throws Bogus to have another server asked. */
+  judge(reading: Reading, attempt: Attempt): Promise<T>
 }
 
 /** Runs in the loop's turn, and may end the exchange. */
@@ -48,17 +47,19 @@ class Exchange<T extends object> {
   private wake?: () => void
   private searches = 0
   private lateAt = 0
-  private deadline: number
+  private giveUpAt = Infinity
   private fallback?: T
   private complaint?: string
-  private sawError = false
 
   constructor(job: Job, path: Path, inquiry: Inquiry<T>) {
     this.job = job
     this.cut = lastCut(path)
     this.inquiry = inquiry
     this.schedule = new Schedule(job, path, inquiry.probe, inquiry.question)
-    this.deadline = Math.min(job.budget.deadline, this.now + (inquiry.patienceMs ?? Infinity))
+  }
+
+  private get deadline(): number {
+    return Math.min(this.job.budget.deadline, this.giveUpAt)
   }
 
   private get now(): number {
@@ -99,7 +100,7 @@ class Exchange<T extends object> {
       (silent && `${endpointToText(silent.attempt.server.endpoint)} is silent`) ??
       (this.now >= this.deadline ? 'time ran out' : this.schedule.excuse)
     const text = `no usable answer from the servers of ${this.cut.zone}: ${why}`
-    return new (this.sawError ? ServerFailure : ResolutionError)(Ede.NO_REACHABLE_AUTHORITY, text)
+    return new ResolutionError(Ede.NO_REACHABLE_AUTHORITY, text)
   }
 
   private startNext(): void {
@@ -124,7 +125,11 @@ class Exchange<T extends object> {
     const [, secondOldest] = this.pending
     if (this.pending.size >= MAX_ATTEMPTS_AT_ONCE && this.pending.delete(secondOldest))
       secondOldest.abandon()
-    const pending = new Pending(this.job, attempt, this.cut.zone, this.inquiry.riders)
+    const pending = new Pending(this.job, attempt, this.cut.zone, {
+      riders: this.inquiry.riders,
+      needsDe: this.schedule.needsDe,
+      onRepeat: () => this.schedule.repeated(attempt),
+    })
     this.pending.add(pending)
     this.lateAt = pending.lateAt
     this.on(pending.result, (result) =>
@@ -134,33 +139,33 @@ class Exchange<T extends object> {
 
   private async land(pending: Pending, result: Result): Promise<T | undefined> {
     const { attempt } = pending
+    this.schedule.ended(attempt, result)
     if (result.kind === 'read') {
       pending.offerRiders()
       const reply = await this.accept(attempt, result.reading)
       if (reply && !result.doubtful) return reply
-      if (reply) this.deadline = Math.min(this.deadline, this.now + DOUBT_MS)
+      if (reply) this.giveUpAt = Math.min(this.giveUpAt, this.now + DOUBT_MS)
       this.fallback ??= reply
     } else {
       pending.abandon()
-      this.sawError ||= result.kind === 'unusable' && Boolean(result.rcode)
       if (attempt.server.identity !== RELAY || !this.complaint) {
         this.complaint = `${endpointToText(attempt.server.endpoint)} ${result.why}`
       }
     }
-    this.schedule.ended(attempt, result)
     this.lateAt = 0
     return undefined
   }
 
   private async accept(attempt: Attempt, reading: Reading): Promise<T | undefined> {
-    const { server, question: asked } = attempt
+    const { server } = attempt
     try {
-      return await this.inquiry.judge(reading, asked, server.identity)
+      return await this.inquiry.judge(reading, attempt)
     } catch (error) {
       if (!(error instanceof Bogus)) throw error
       this.job.host.tracer?.rejected(this.cut.zone, attempt, error.message)
       this.job.servers.distrust(server.key, this.cut.zone, this.now)
-      if (this.bogus.push(error) >= MAX_BOGUS_REPLIES) this.deadline = 0
+      this.schedule.rejected(attempt)
+      if (this.bogus.push(error) >= MAX_BOGUS_REPLIES) this.giveUpAt = 0
       return undefined
     }
   }

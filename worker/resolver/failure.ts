@@ -14,9 +14,6 @@ export class ResolutionError extends Error {
   }
 }
 
-/** No reply was usable, none was bogus, and a server gave an error RCODE. */
-export class ServerFailure extends ResolutionError {}
-
 /** Every reply that could be had was bogus. */
 export class ValidationError extends ResolutionError {}
 

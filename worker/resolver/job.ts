@@ -1,15 +1,18 @@
 import type { Question } from '../dns/message.ts'
+import type { Name } from '../dns/name.ts'
 import { Budget } from './budget.ts'
 import type { Answer, Unvalidated } from './cache/answer.ts'
 import { AnswerCache } from './cache/answer-cache.ts'
 import { FailureCache } from './cache/failure-cache.ts'
 import { Flushes } from './cache/flushes.ts'
 import { Storage, StoreHealth } from './cache/storage.ts'
-import type { Reading } from './classify.ts'
+import type { Path } from './delegation/cut.ts'
 import { CutCache } from './delegation/cut-cache.ts'
+import type { Mechanism } from './delegation/mechanism.ts'
 import type { Host } from './host.ts'
-import type { Mechanisms } from './iterate.ts'
+import type { Decision, Evidence } from './iterate.ts'
 import type { ResolverOptions } from './options.ts'
+import type { Offer, Rider } from './riders.ts'
 import { ServerStats } from './server-stats.ts'
 import { Connections } from './transport/connections.ts'
 import { DenialCache } from './validation/denial-cache.ts'
@@ -25,9 +28,10 @@ export interface Memory {
   readonly denials: DenialCache
   readonly servers: ServerStats
   readonly storeHealth: StoreHealth
+  readonly mechanisms: readonly Mechanism[]
 }
 
-export function createMemory(options: ResolverOptions): Memory {
+export function createMemory(options: ResolverOptions, mechanisms: readonly Mechanism[]): Memory {
   const flushes = new Flushes((news) => {
     for (const cache of [memory.failures, memory.brokenLinks, memory.denials]) cache.clear()
     if (news.some(({ subtree }) => subtree)) cuts.sweep()
@@ -42,6 +46,7 @@ export function createMemory(options: ResolverOptions): Memory {
     denials: new DenialCache(),
     servers: new ServerStats(),
     storeHealth: new StoreHealth(),
+    mechanisms,
   }
   return memory
 }
@@ -55,11 +60,13 @@ export interface Job extends Memory {
   readonly storage: Storage
   /** Starts a lookup from the top. Handed in because iteration needs it, and it needs iteration. */
   readonly lookup: (job: Job, question: Question) => Promise<Answer>
-  readonly mechanisms: Mechanisms
+  /** Handed in for the same reason. */
+  readonly decide: (job: Job, evidence: Evidence) => Promise<Decision>
+  readonly riders: (job: Job, path: Path, holder: Name, probe: Question) => Rider[]
   /** The replies to questions that rode along with others, by `questionKey`. */
-  readonly offered: Map<string, Promise<Reading | undefined>>
-  /** Work for when the response has gone and the connections are still open. */
-  readonly afterwards: (() => Promise<unknown>)[]
+  readonly offered: Map<string, Offer>
+  /** Work for when the response has gone and the connections are still open, once for each key. */
+  readonly afterwards: Map<string, () => Promise<unknown>>
   /** What will do in place of a validated answer. No signature protects glue either. */
   readonly accepts?: Unvalidated
   /** The server names whose addresses this lookup is on the way to, outermost first. */
@@ -72,7 +79,7 @@ export function createJob(
   options: ResolverOptions,
   memory: Memory,
   host: Host,
-  { lookup, mechanisms }: Pick<Job, 'lookup' | 'mechanisms'>,
+  { lookup, decide, riders }: Pick<Job, 'lookup' | 'decide' | 'riders'>,
 ): Job {
   const budget = new Budget(host.clock.now(), options.maxSubrequests)
   const connections = new Connections(host, budget)
@@ -85,9 +92,10 @@ export function createJob(
     connections,
     storage,
     lookup,
-    mechanisms,
+    decide,
+    riders,
     offered: new Map(),
-    afterwards: [],
+    afterwards: new Map(),
     seeking: [],
     outlast: 0,
   }

@@ -7,6 +7,7 @@ import { askAuthority } from './authority.ts'
 import { Answer, type Resolution } from './cache/answer.ts'
 import { questionKey } from './cache/answer-cache.ts'
 import { isRecoverable, ResolutionError } from './failure.ts'
+import { holderOf } from './iterate.ts'
 import type { Job } from './job.ts'
 import { resolveLocally } from './local-zones.ts'
 import { synthesise } from './synthesis.ts'
@@ -32,7 +33,8 @@ export async function lookup(
   if (remembered) return remembered
   let resolution = job.outlast ? undefined : synthesise(job, question)
   const isSynthesised = resolution !== undefined
-  const kind = job.accepts === 'unchecked' && isUnderAnchor(job, question) ? job.accepts : undefined
+  const kind =
+    job.accepts === 'unchecked' && isUnderAnchor(job, holderOf(question)) ? job.accepts : undefined
   const stored = !isSynthesised && (await answers.load(question, goodAt, kind, tiers, storage))
   if (stored) return stored
 

@@ -7,7 +7,8 @@ import type { Name } from '../dns/name.ts'
 import type { Answer, Unvalidated } from './cache/answer.ts'
 import { questionKey } from './cache/answer-cache.ts'
 import type { Flush } from './cache/flushes.ts'
-import { mechanisms } from './delegation/mechanisms.ts'
+import { decide, riders } from './delegation/decide.ts'
+import { createMechanisms } from './delegation/mechanisms.ts'
 import { BudgetError, ResolutionError } from './failure.ts'
 import { Flights } from './flights.ts'
 import type { Host } from './host.ts'
@@ -49,7 +50,7 @@ export class Resolver {
 
   constructor(options: ResolverOptions) {
     this.options = options
-    this.memory = createMemory(options)
+    this.memory = createMemory(options, createMechanisms(options))
   }
 
   /** `flags` are those of the client's query. A hit in memory is not even a promise. */
@@ -98,7 +99,7 @@ export class Resolver {
 
   private hold(visit: Visit): Job {
     return visit.hold(() =>
-      createJob(this.options, this.memory, visit.host, { lookup, mechanisms }),
+      createJob(this.options, this.memory, visit.host, { lookup, decide, riders }),
     )
   }
 

@@ -8,7 +8,7 @@ import type { Job } from './job.ts'
 import { type Server, Slist } from './slist.ts'
 import { endpointKey } from './transport/endpoint.ts'
 
-/** To one address, for one question (RFC 9520 section 3.1). */
+/** Of one query to one address (RFC 9520 section 3.1). A query in another form starts afresh. */
 const MAX_TRIES = 3
 /** For one question, to all of a zone's servers. */
 const MAX_SENDS = 32
@@ -26,6 +26,7 @@ export const RELAY = 'relay'
 interface Retry {
   readonly attempt: Attempt
   readonly dueAt: number
+  readonly isRepeat: boolean
 }
 
 /** Decides whom to ask next, and how, from what has happened in one exchange so far. */
@@ -40,6 +41,8 @@ export class Schedule {
   private readonly retries = new Map<string, Retry>()
   /** Servers that were asked and have sent no DNS message back. */
   private readonly unheard = new Set<string>()
+  /** By server, how often it has been asked again for want of any reply. */
+  private readonly repeats = new Map<string, number>()
   private probe: Question
   private minimisedErrors = 0
   private sends = 0
@@ -92,9 +95,8 @@ export class Schedule {
       if (server) {
         const { probe: question, recurse } = this
         const { de } = this.job.servers.get(server.key, this.zone, now)
-        const isWary = de === 'shuns' || now >= this.firstSentAt + MINIMISED_SILENCE_MS
         const withDe =
-          this.job.options.deleg.enabled && !recurse && (!isWary || this.keepsDe(server))
+          this.job.options.deleg.enabled && !recurse && (de !== 'shuns' || this.needsDe)
         return this.direct(
           { server, question, tries: 0, edns: withDe ? 'de' : 'plain', recurse },
           now,
@@ -117,18 +119,33 @@ export class Schedule {
     this.retries.delete(server.key)
     if (result.kind !== 'unreachable' && result.kind !== 'dropped') this.unheard.delete(server.key)
     if (server.identity === RELAY) return
-    if (result.kind === 'dropped') this.plan(this.insist(attempt), 0)
+    if (result.kind === 'dropped') this.repeat(attempt, 0)
     else if (result.kind === 'no-edns')
-      this.plan({ ...attempt, edns: attempt.edns === 'de' && 'plain' }, 0)
+      this.plan({ ...attempt, edns: attempt.edns === 'de' && 'plain' })
     else if (result.kind === 'unusable' && question !== this.question) {
       // The relaxed mode of RFC 9156 section 2.1.
       if (++this.minimisedErrors >= MAX_MINIMISED_ERRORS) this.probe = this.question
-      this.plan({ ...attempt, question: this.question }, 0)
+      this.plan({ ...attempt, question: this.question })
     } else if (result.kind === 'unusable' && result.offersRecursion && !attempt.recurse) {
-      this.plan({ ...attempt, recurse: true }, 0)
+      this.plan({ ...attempt, recurse: true })
     } else if (result.kind === 'read' && result.doubtful && !attempt.recurse) {
-      if (result.reading.kind === 'no-data') this.plan({ ...attempt, recurse: true }, 0)
+      if (result.reading.kind === 'no-data') this.plan({ ...attempt, recurse: true })
     }
+  }
+
+  /** Its reply was bogus. The zone's keys may only now have shown that it needs the flag. */
+  rejected(attempt: Attempt): void {
+    if (attempt.edns === 'plain' && !attempt.recurse && this.needsDe)
+      this.plan({ ...attempt, edns: 'de' })
+  }
+
+  /** The attempt has made the next try by itself, sooner. The one after that keeps its time. */
+  repeated(attempt: Attempt): void {
+    const { key } = attempt.server
+    const planned = this.retries.get(key)
+    this.repeats.set(key, (this.repeats.get(key) ?? 0) + 1)
+    this.retries.delete(key)
+    if (planned) this.repeat(planned.attempt, planned.dueAt + RESEND_MS)
   }
 
   /** The relay stands in for servers that cannot be reached, never for ones that we refused. */
@@ -152,6 +169,8 @@ export class Schedule {
   private retry(now: number): Attempt | undefined {
     const due = [...this.retries.values()].find(({ dueAt }) => dueAt <= now)
     if (!due) return undefined
+    const { key } = due.attempt.server
+    if (due.isRepeat) this.repeats.set(key, (this.repeats.get(key) ?? 0) + 1)
     const question = due.attempt.question === this.question ? this.question : this.probe
     return this.direct({ ...due.attempt, question }, now)
   }
@@ -163,36 +182,37 @@ export class Schedule {
     if (!tries) this.unheard.add(server.key)
     if (!this.failuresOf(server)) this.allFailedLately = false
     this.retries.delete(server.key)
-    this.plan(this.insist(attempt), now + RESEND_MS)
+    this.repeat(attempt, now + RESEND_MS)
     return attempt
   }
 
   /** The last try is with the whole question and no unusual flag, in case the server drops either. */
-  private insist(attempt: Attempt): Attempt {
-    return attempt.tries === MAX_TRIES - 2
-      ? {
-          ...attempt,
-          question: this.question,
-          edns: this.keepsDe(attempt.server) ? attempt.edns : attempt.edns && 'plain',
-        }
-      : attempt
+  private repeat(previous: Attempt, dueAt: number): void {
+    const { server, edns } = previous
+    const tries = (this.repeats.get(server.key) ?? 0) + 1
+    if (tries >= MAX_TRIES) return
+    const isLast = tries === MAX_TRIES - 1
+    const { de } = this.job.servers.get(server.key, this.zone, this.job.host.clock.now())
+    const attempt: Attempt = {
+      ...previous,
+      tries: previous.tries + 1,
+      question: isLast ? this.question : previous.question,
+      edns: (de === 'takes' && !isLast) || this.needsDe ? edns : edns && 'plain',
+    }
+    this.retries.set(server.key, { attempt, dueAt, isRepeat: true })
   }
 
-  /** Silence is not the flag's doing at a server that has taken it, and under ADT no referral is good without it. */
-  private keepsDe({ key }: Server): boolean {
-    const { cuts, servers, host, options } = this.job
-    const now = host.clock.now()
-    const link = cuts.link(this.zone, now)
+  private plan(changed: Attempt): void {
+    const attempt = { ...changed, tries: changed.tries + 1 }
+    this.retries.set(attempt.server.key, { attempt, dueAt: 0, isRepeat: false })
+  }
+
+  /** Under ADT no referral is good without the flag. */
+  get needsDe(): boolean {
+    const { cuts, host, options } = this.job
+    const link = cuts.link(this.zone, host.clock.now())
     const keys = readKeys((link?.kind === 'signed' && link.keys?.rdatas) || [])
-    return (
-      servers.get(key, this.zone, now).de === 'takes' ||
-      hasAdt({ zone: this.zone, keys }, options.deleg.adt)
-    )
-  }
-
-  private plan(previous: Attempt, dueAt: number): void {
-    const attempt = { ...previous, tries: previous.tries + 1 }
-    if (attempt.tries < MAX_TRIES) this.retries.set(attempt.server.key, { attempt, dueAt })
+    return options.deleg.enabled && hasAdt({ zone: this.zone, keys }, options.deleg.adt)
   }
 
   private failuresOf({ key }: Server): number {

@@ -5,7 +5,7 @@ import { Type } from '../dns/codes.ts'
 import type { Name } from '../dns/name.ts'
 import type { Answer, Unvalidated } from './cache/answer.ts'
 import { type Cut, delegationsOf, type NameServer } from './delegation/cut.ts'
-import { isRecoverable, ValidationError } from './failure.ts'
+import { isRecoverable } from './failure.ts'
 import type { Job } from './job.ts'
 
 /** How deep one delegation may depend on the lookup of another. */
@@ -19,8 +19,6 @@ export class AddressFinder {
   private readonly job: Job
   /** NS records are unsigned, so their addresses need be no better. The other mechanisms' must validate. */
   private readonly accepts: Unvalidated | undefined
-  /** Servers whose names have an address or are bogus. A pinned server's glue is only for the others. */
-  private readonly settled = new Set<NameServer>()
 
   constructor(job: Job, cut: Cut) {
     this.job = job
@@ -31,18 +29,15 @@ export class AddressFinder {
   remembered(server: NameServer, type: number): string[] | undefined {
     const answer =
       server.name && this.job.answers.fresh({ name: server.name, type }, this.now, this.accepts)
-    return answer && this.addressesIn(answer, server)
+    return answer && this.addressesIn(answer)
   }
 
   /** A lookup may not be made in a cycle, nor once too many names have led nowhere (the NXNS attack). */
   maySeek(server: NameServer, source: AddressSource): boolean {
     const { seeking, budget } = this.job
     if (!server.name) return false
-    if (source === 'glue')
-      return (
-        this.accepts !== undefined || (server.addresses.length > 0 && !this.settled.has(server))
-      )
-    if (source === 'stale') return this.stale(server, server.name).length > 0
+    if (source === 'glue') return this.accepts !== undefined
+    if (source === 'stale') return this.stale(server.name).length > 0
     return (
       seeking.length < MAX_SEEKING_DEPTH &&
       !seeking.includes(server.name.key) &&
@@ -56,18 +51,17 @@ export class AddressFinder {
     const { job, accepts } = this
     const { name } = server
     if (!name) return undefined
-    if (source === 'glue') return accepts ? await this.ownGlue(name) : server.addresses
-    if (source === 'stale') return this.stale(server, name)
+    if (source === 'glue') return await this.ownGlue(name)
+    if (source === 'stale') return this.stale(name)
     job.budget.spend('server address lookups')
     try {
       const inner = { ...job, accepts, seeking: [...job.seeking, name.key], outlast: 0 }
       const answer = await job.lookup(inner, { name: name.lowerCase(), type: source })
-      if (!answer.isNameError) return this.addressesIn(answer, server)
+      if (!answer.isNameError) return this.addressesIn(answer)
       if (job.budget.left('missing server names')) job.budget.spend('missing server names')
       return undefined
     } catch (error) {
       if (!isRecoverable(error)) throw error
-      if (error instanceof ValidationError) this.settled.add(server)
       return undefined
     }
   }
@@ -76,17 +70,16 @@ export class AddressFinder {
     return this.job.host.clock.now()
   }
 
-  private addressesIn(answer: Answer, server: NameServer): string[] {
+  private addressesIn(answer: Answer): string[] {
     const sets = answer
       .resolution(this.now)
       .answer.filter(({ type }) => type === answer.question.type)
-    if (sets.length) this.settled.add(server)
     return sets.flatMap(({ rdatas }) => rdatas.slice(0, MAX_ADDRESSES_PER_NAME).map(addressToText))
   }
 
-  private stale(server: NameServer, name: Name): string[] {
+  private stale(name: Name): string[] {
     const answer = this.job.answers.stale({ name, type: Type.A }, this.now, this.accepts)
-    return answer ? this.addressesIn(answer, server) : []
+    return answer ? this.addressesIn(answer) : []
   }
 
   /**

@@ -46,12 +46,13 @@ export class ServerStats {
 
   get(server: string, zone: Name, now: number): Standing {
     const [anywhere, here] = [this.history(server, now), this.history(zone.key + server, now)]
+    const { de } = [here, this.history(zone.key, now)].find(({ deUntil }) => now < deUntil) ?? {}
     return {
       rtt: anywhere.rtt,
       failures: anywhere.failures + here.failures,
       heldUntil: Math.max(anywhere.heldUntil, here.heldUntil),
       lame: here.lame,
-      de: now < here.deUntil ? here.de : undefined,
+      de,
     }
   }
 
@@ -63,25 +64,23 @@ export class ServerStats {
     this.histories.set(zone.key + server, { ...alive, lame, de, deUntil })
   }
 
+  /**
+   * It goes for the zone's other servers too, until they show otherwise. One that has taken the flag
+   * lately is not thought to shun it, since any reply can be lost.
+   */
   noteDe(server: string, zone: Name, de: Standing['de'], now: number): void {
-    const key = zone.key + server
-    this.histories.set(key, {
-      ...this.history(key, now),
-      de,
-      deUntil: now + FORGET_MS,
-      updatedAt: now,
-    })
+    for (const key of [zone.key + server, zone.key]) {
+      const history = this.history(key, now)
+      if (de === 'shuns' && history.de === 'takes' && now < history.deUntil) continue
+      this.histories.set(key, { ...history, de, deUntil: now + FORGET_MS, updatedAt: now })
+    }
   }
 
   /** Its data for the zone is bogus, which moves it to the back like lameness. */
   distrust(server: string, zone: Name, now: number): void {
     const key = zone.key + server
-    this.histories.set(key, {
-      ...this.history(key, now),
-      lame: true,
-      deUntil: 0,
-      updatedAt: now,
-    })
+    this.histories.set(key, { ...this.history(key, now), lame: true, deUntil: 0, updatedAt: now })
+    this.histories.delete(zone.key)
   }
 
   /** Another server was quicker: this one's round trip is at least `ms`. */

@@ -86,7 +86,7 @@ export class Slist {
     for (const server of servers) this.addByName(server)
     const byAddress = servers.filter(({ dot, doh }) => (dot ? host.network.namesTlsPeers : !doh))
     const isInside = ({ name }: NameServer): boolean => !name || name.isWithin(zone)
-    // A pin protects a name and not its glue, so an address that can be validated is preferred.
+    // A pin protects a name and not its glue, so glue counts only where there is no other way.
     const hasGlue = (server: NameServer): boolean =>
       server.addresses.length > 0 && (mechanism !== 'pinned' || isInside(server))
     const glued = byAddress.filter(hasGlue)

@@ -1,9 +1,10 @@
 import { Type } from '../dns/codes.ts'
 import type { Question } from '../dns/message.ts'
 import { anchorFor } from '../dnssec/anchors.ts'
+import { holdsAt } from './assumption.ts'
 import type { Resolution } from './cache/answer.ts'
 import { substituteDname } from './classify.ts'
-import { holderOf } from './iterate.ts'
+import { holderOf, overridesDenials } from './iterate.ts'
 import type { Job } from './job.ts'
 import { configuredCutFor } from './options.ts'
 import { contextOf } from './validation/trust.ts'
@@ -11,9 +12,9 @@ import { isUnderAnchor } from './validation/validator.ts'
 
 /** From a secure DNAME above the name, or from its zone's NSEC or NSEC3 records (RFC 8198). */
 export function synthesise(job: Job, question: Question): Resolution | undefined {
-  if (job.accepts || !isUnderAnchor(job, question)) return undefined
-  const now = job.host.clock.now()
   const holder = holderOf(question)
+  if (job.accepts || !isUnderAnchor(job, holder)) return undefined
+  const now = job.host.clock.now()
   // What a zone says does not reach into a configured zone or under another anchor.
   const [configured, anchor] = [
     configuredCutFor(holder, job.options),
@@ -29,10 +30,9 @@ export function synthesise(job: Job, question: Question): Resolution | undefined
     if (found) return { ...held, ...found }
   }
   const denials = job.denials.closest(holder, top)
-  // A zone with a _deleg label may delegate names that its NSEC records deny.
-  if (denials && job.cuts.label(denials.zone)?.state === 'present') return undefined
-  if (!denials || !job.cuts.disowns(denials))
-    return denials?.synthesise(question, contextOf(job), now)
+  if (!denials || overridesDenials(job, denials.zone)) return undefined
+  if (holdsAt(denials, now) && !job.cuts.disowns(denials))
+    return denials.synthesise(question, contextOf(job), now)
   job.denials.forget(denials.zone)
   return undefined
 }

@@ -39,7 +39,7 @@ async function finish({ afterwards, connections, flushes, host, storage }: Job):
   // The response leaves first.
   await sleep(host.clock, 0)
   // None of it is needed, and the next query will try again.
-  for (const work of afterwards.splice(0)) await work().catch(() => {})
+  for (const work of afterwards.values()) await work().catch(() => {})
   connections.close()
   await storage.flush()
   if (storage.wasRead) await flushes.poll(storage)

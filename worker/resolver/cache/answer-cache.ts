@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache'
 import { type Question, questionToText } from '../../dns/message.ts'
+import { holdsAt } from '../assumption.ts'
 import type { CutCache } from '../delegation/cut-cache.ts'
 import type { ResolverOptions } from '../options.ts'
 import { TokenBucket } from '../token-bucket.ts'
@@ -105,8 +106,8 @@ export class AnswerCache {
 
   private good(key: string, time: number): Answer | undefined {
     const answer = this.memory.get(key)
-    if (!answer || time >= answer.expiresAt || this.cuts.disowns(answer)) return undefined
-    return this.flushes.covers(answer) ? undefined : answer
+    if (!answer || time >= answer.expiresAt || !holdsAt(answer, time)) return undefined
+    return this.cuts.disowns(answer) || this.flushes.covers(answer) ? undefined : answer
   }
 
   private saveToKv(answer: Answer, storage: Storage): boolean {
@@ -123,7 +124,7 @@ export class AnswerCache {
   private write(tier: 'cache' | 'kv', answer: Answer, inKv: boolean, storage: Storage): void {
     const key = this.sharedKey(answer.question, kindOf(answer))
     const seconds = answer.ttl - answer.age(storage.now()) + this.options.serveStaleSeconds
-    storage.writeLater(tier, key, (store) =>
+    storage.writeLater(tier, key, answer, (store) =>
       store.put(key, storeAnswer(key, { answer, inKv }), seconds),
     )
   }

@@ -15,6 +15,7 @@ import type { Name } from '../../dns/name.ts'
 import { targetOf } from '../../dns/rdata.ts'
 import { Reader } from '../../dns/reader.ts'
 import { findRRset, type RRset, toRecords, toRRsets } from '../../dns/rrset.ts'
+import type { Assuming, Assumption } from '../assumption.ts'
 import { delegationsOf, type NameServer, type Path, serversBytes } from '../delegation/cut.ts'
 import { ResolutionError } from '../failure.ts'
 
@@ -47,7 +48,7 @@ export interface Assurance {
 }
 
 /** An answer while it is being put together. */
-export interface Resolution extends Assurance {
+export interface Resolution extends Assurance, Assuming {
   readonly rcode: number
   readonly answer: readonly RRset[]
   readonly authority: readonly RRset[]
@@ -90,7 +91,7 @@ function withoutDnssec(message: Message): Message {
   }
 }
 
-export interface AnswerFields {
+export interface AnswerFields extends Assuming {
   readonly question: Question
   /** With DNSSEC records, and the TTLs as they were at `receivedAt`. */
   readonly wire: Uint8Array
@@ -108,6 +109,7 @@ export class Answer implements AnswerFields {
   readonly receivedAt: number
   readonly ttl: number
   readonly assurance: Assurance
+  readonly assumes?: readonly Assumption[]
   readonly expiresAt: number
   readonly rcode: number
   readonly flags: number
@@ -117,12 +119,13 @@ export class Answer implements AnswerFields {
   private plain?: Template
   private knownOwners?: readonly Name[]
 
-  constructor({ question, wire, assurance, via, receivedAt, ttl }: AnswerFields) {
+  constructor({ question, wire, assurance, via, receivedAt, ttl, assumes }: AnswerFields) {
     const header = readHeader(new Reader(wire))
     this.question = question
     this.wire = wire
     this.assurance = assurance
     this.via = via
+    this.assumes = assumes
     this.receivedAt = receivedAt
     this.ttl = ttl
     this.expiresAt = receivedAt + ttl * 1000
@@ -131,7 +134,7 @@ export class Answer implements AnswerFields {
   }
 
   static of(question: Question, resolution: Resolution, now: number): Answer {
-    const { rcode, answer, authority, additional = [], via } = resolution
+    const { rcode, answer, authority, additional = [], via, assumes } = resolution
     // The child's own NS set is marked, to tell it from a referral (section 3.4).
     const isApexNs = question.type === Type.NS && findRRset(answer, question.name, Type.NS)
     const wire = encodeIfFits({
@@ -151,7 +154,7 @@ export class Answer implements AnswerFields {
     const ttl = Math.min(resolution.ttl ?? ttls[0] ?? 0, ...ttls)
     const { security, validUntil, notes, compactDenial } = resolution
     const assurance = { security, validUntil, notes, compactDenial }
-    return new Answer({ question, wire, assurance, via, receivedAt: now, ttl })
+    return new Answer({ question, wire, assurance, via, receivedAt: now, ttl, assumes })
   }
 
   /** The question's name, and those that its aliases lead to. */
@@ -201,6 +204,7 @@ export class Answer implements AnswerFields {
       answer: toRRsets(message.answer, this.question.type === Type.RRSIG).map(aged),
       authority: toRRsets(message.authority).map(aged),
       via: this.via,
+      assumes: this.assumes,
       ttl: Math.max(0, this.ttl - age),
     }
   }

@@ -1,3 +1,4 @@
+import { type Assuming, isConfirmed } from '../assumption.ts'
 import type { Budget } from '../budget.ts'
 import type { Host, Stores } from '../host.ts'
 import { backOffMs, LATE, within } from '../timing.ts'
@@ -75,11 +76,12 @@ export class Storage {
     return ms > 0 ? await this.guard(tier, 'read', ms, call) : undefined
   }
 
-  /** Of several writes under one key, the last is made. */
-  writeLater<T extends Tier>(tier: T, key: string, call: Call<T, void>): void {
+  /** Of several writes under one key, the last is made, if what `data` assumes is confirmed by then. */
+  writeLater<T extends Tier>(tier: T, key: string, data: Assuming, call: Call<T, void>): void {
     this.writes.set(`${tier} ${key}`, {
       tier,
-      run: () => this.guard(tier, 'write', WRITE_MS, call),
+      run: async () =>
+        isConfirmed(data) ? await this.guard(tier, 'write', WRITE_MS, call) : undefined,
     })
   }
 

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import type { Name } from '../../dns/name.ts'
 import { rrsetBytes } from '../../dns/rrset.ts'
+import { isConfirmed } from '../assumption.ts'
 import type { Answer } from '../cache/answer.ts'
 import type { Flushes } from '../cache/flushes.ts'
 import type { Storage } from '../cache/storage.ts'
@@ -76,10 +77,10 @@ export class CutCache {
     const parent = lastCut(path)
     const before = this.states.peek(zone.key)
     const childDepths = before?.childDepths ?? []
-    const label =
-      before && sharesServer(before.delegation.servers, delegation.servers)
-        ? before.label
-        : undefined
+    const held = this.label(zone)
+    // Anyone on the path can refer to other servers, which must not wipe out what is certain.
+    const isSameZone = before && sharesServer(before.delegation.servers, delegation.servers)
+    const label = isSameZone || held?.certain ? held : undefined
     // Whoever holds a domain can make up any number of cuts below it.
     const domain = path.at(2)?.zone
     const local = domain !== undefined && !this.newObjects.take(domain, storage.now())
@@ -129,11 +130,6 @@ export class CutCache {
   /** The last that is known, which may have expired. */
   label(zone: Name): LabelState | undefined {
     return this.states.peek(zone.key)?.label ?? this.otherLabels.get(zone.key)
-  }
-
-  freshLabel(zone: Name, now: number): LabelState['state'] | undefined {
-    const held = this.label(zone)
-    return held && now < held.expiresAt ? held.state : undefined
   }
 
   setLabel(zone: Name, label: LabelState, storage: Storage): void {
@@ -226,7 +222,9 @@ export class CutCache {
     if (this.isFlushed(state.delegation)) return undefined
     const held = this.states.peek(zone.key)
     if (held && held.delegation.receivedAt >= state.delegation.receivedAt) return undefined
-    this.states.set(zone.key, state)
+    const known = this.label(zone)
+    const isNewer = known?.certain && known.expiresAt > (state.label?.expiresAt ?? 0)
+    this.states.set(zone.key, isNewer ? { ...state, label: known } : state)
     return state
   }
 
@@ -236,19 +234,18 @@ export class CutCache {
     if (state.local || expiresAt <= storage.now()) return
     this.saveToCache(state, storage)
     if (!toObject) return
-    storage.writeLater('objects', zone.key, (objects) =>
-      objects.write(
-        zone.toString(),
-        storeCut(this.states.peek(zone.key) ?? state, this.options.scope),
-      ),
-    )
+    storage.writeLater('objects', zone.key, state.delegation, (objects) => {
+      const latest = this.states.peek(zone.key)
+      const cut = latest && isConfirmed(latest.delegation) ? latest : state
+      return objects.write(zone.toString(), storeCut(cut, this.options.scope))
+    })
   }
 
   private saveToCache(state: CutState, storage: Storage): void {
     const key = this.cacheKey(state.delegation.zone)
     const seconds = Math.ceil((state.delegation.expiresAt - storage.now()) / 1000)
     if (seconds <= 0) return
-    storage.writeLater('cache', key, (cache) =>
+    storage.writeLater('cache', key, state.delegation, (cache) =>
       cache.put(key, toJsonBytes(storeCut(state, this.options.scope)), seconds),
     )
   }

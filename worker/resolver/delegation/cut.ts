@@ -1,5 +1,6 @@
 import type { Name } from '../../dns/name.ts'
 import type { RRset } from '../../dns/rrset.ts'
+import { type Assuming, holdsAt } from '../assumption.ts'
 import { type Endpoint, endpointKey } from '../transport/endpoint.ts'
 
 export interface NameServer {
@@ -27,7 +28,7 @@ export const MECHANISMS = ['ns', 'pinned', 'deleg', 'svcb'] as const
 declare const fromParent: unique symbol
 
 /** What a parent said of a child, whole in itself. It has no servers once it is revoked. */
-export interface Delegation {
+export interface Delegation extends Assuming {
   /** Only `makeDelegation` and `loadCut` can make this type. */
   readonly [fromParent]: true
   readonly kind: 'delegation'
@@ -39,6 +40,8 @@ export interface Delegation {
   readonly servers: readonly NameServer[]
   /** The DS set or its denial, as it came. It is validated when an answer first needs it. */
   readonly proof: readonly RRset[]
+  /** Its parent's keys, or those of a zone above, could not be had. It serves one lookup alone. */
+  readonly isUnchecked?: boolean
   readonly receivedAt: number
   readonly expiresAt: number
 }
@@ -94,6 +97,7 @@ function hasServer(cut: Cut, identity: string): boolean {
 export function isUsableUnder(parent: Cut, delegation: Delegation, now: number): boolean {
   return (
     now < delegation.expiresAt &&
+    holdsAt(delegation, now) &&
     delegation.servers.length > 0 &&
     delegation.parent.equals(parent.zone) &&
     hasServer(parent, delegation.referredBy)

@@ -1,9 +1,4 @@
-import { addressToText } from '../../dns/address.ts'
-import { Type } from '../../dns/codes.ts'
-import type { Name } from '../../dns/name.ts'
-import { targetOf } from '../../dns/rdata.ts'
-import { ownRRset, type RRset, rrsetBytes } from '../../dns/rrset.ts'
-import type { Referral } from '../classify.ts'
+import { ownRRset, rrsetBytes } from '../../dns/rrset.ts'
 import { clampTtl, type ResolverOptions } from '../options.ts'
 import { type Delegation, identitiesOf, type NameServer, type Servers } from './cut.ts'
 
@@ -37,31 +32,15 @@ function limited(servers: readonly NameServer[], limit: number): readonly NameSe
   }))
 }
 
-/** Section 3.2 of the parent-centric specification. Sibling glue is as good as any. */
-export function serversOfNs(
-  { ns, glue }: Referral,
-  isWanted: (name: Name) => boolean = () => true,
-): Servers {
-  const ipv4First = (a: RRset, b: RRset): number =>
-    Number(b.type === Type.A) - Number(a.type === Type.A)
-  const glueByOwner = Map.groupBy(glue.toSorted(ipv4First), (set) => set.name.key)
-  let ttl = ns?.ttl ?? 0
-  const servers = (ns?.rdatas ?? [])
-    .map(targetOf)
-    .filter(isWanted)
-    .map((name): NameServer => {
-      const sets = glueByOwner.get(name.key) ?? []
-      ttl = Math.min(ttl, ...sets.map((set) => set.ttl))
-      return { name, addresses: sets.flatMap((set) => set.rdatas.map(addressToText).sort()) }
-    })
-  return { servers, ttl }
-}
-
-type Made = Servers & Pick<Delegation, 'mechanism' | 'zone' | 'parent' | 'referredBy' | 'proof'>
+type Made = Servers &
+  Pick<
+    Delegation,
+    'mechanism' | 'zone' | 'parent' | 'referredBy' | 'proof' | 'assumes' | 'isUnchecked'
+  >
 
 /** Whichever the mechanism, this is the one way to a new Delegation. */
 export function makeDelegation(
-  { mechanism, zone, parent, referredBy, servers, proof, ttl }: Made,
+  { mechanism, zone, parent, referredBy, servers, proof, ttl, assumes, isUnchecked }: Made,
   now: number,
   options: ResolverOptions,
 ): Delegation {
@@ -73,6 +52,8 @@ export function makeDelegation(
     referredBy,
     servers: limited(servers, Math.max(KEPT, options.maxDelegationServers)),
     proof: rrsetBytes(...proof) <= MAX_PROOF_BYTES ? proof.map(ownRRset) : [],
+    assumes,
+    isUnchecked,
     receivedAt: now,
     expiresAt: now + clampTtl(ttl, options.delegationTtl) * 1000,
   }

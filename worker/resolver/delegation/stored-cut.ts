@@ -12,6 +12,8 @@ const CUT_FORMAT = 1
 
 const labelSchema = z.object({
   state: z.enum(['present', 'absent', 'failed']),
+  /** It is present, and not an echo of a wildcard. */
+  certain: z.boolean().optional(),
   expiresAt: z.number(),
 })
 /** The outcome of the zone's own _deleg presence test. */

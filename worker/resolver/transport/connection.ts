@@ -1,7 +1,7 @@
 import { concat, getU16, setU16 } from '../../dns/bytes.ts'
 import type { Budget } from '../budget.ts'
 import { BudgetError } from '../failure.ts'
-import type { Stream } from '../host.ts'
+import type { Clock, Stream } from '../host.ts'
 import { Deframer, frame } from './frames.ts'
 
 export class TransportError extends Error {
@@ -25,7 +25,7 @@ export interface ConnectionOwner {
 export class Connection {
   state: 'queued' | 'connecting' | 'open' | 'closed' = 'queued'
   dialledAt?: number
-  wasOpen = false
+  openedAt?: number
   private readonly owner: ConnectionOwner
   private readonly awaited = new Map<number, PromiseWithResolvers<Uint8Array>>()
   private readonly unsent: Uint8Array[] = []
@@ -56,15 +56,15 @@ export class Connection {
   }
 
   /** Resolves when the stream no longer counts as one of the request's connections. */
-  async run(connect: () => Stream, now: number): Promise<void> {
+  async run(connect: () => Stream, clock: Clock): Promise<void> {
     this.state = 'connecting'
-    this.dialledAt = now
+    this.dialledAt = clock.now()
     try {
       this.stream = connect()
       await this.stream.opened
       if (this.state !== 'connecting') return
       this.state = 'open'
-      this.wasOpen = true
+      this.openedAt = clock.now()
       this.flush()
       if (this.isIdle) this.owner.idle()
       await this.receive(this.stream)
@@ -74,7 +74,7 @@ export class Connection {
     }
   }
 
-  close(reason: Error = new TransportError(this.wasOpen)): void {
+  close(reason: Error = new TransportError(this.openedAt !== undefined)): void {
     if (this.state === 'closed') return
     this.state = 'closed'
     this.stream?.close()

@@ -1,6 +1,7 @@
 import type { Budget } from '../budget.ts'
 import { BudgetError } from '../failure.ts'
 import type { Host } from '../host.ts'
+import { LATE, within } from '../timing.ts'
 import { Connection, TransportError } from './connection.ts'
 import { type Endpoint, endpointKey, type HttpsEndpoint, type StreamEndpoint } from './endpoint.ts'
 
@@ -8,6 +9,9 @@ import { type Endpoint, endpointKey, type HttpsEndpoint, type StreamEndpoint } f
 const SLOTS = 6
 /** A connect that hangs cannot be cancelled, so one slot is kept back for the relay. */
 const MAX_SOCKETS = SLOTS - 1
+
+/** An optional question opens no connection that would leave the lookup fewer than this. */
+const RESERVED_SUBREQUESTS = 20
 
 interface Waiter {
   readonly isSocket: boolean
@@ -24,6 +28,7 @@ export class Connections {
   private readonly oneQueryEach = new Set<string>()
   private readonly all: Connection[] = []
   private readonly waiters: Waiter[] = []
+  private readonly overdue: AbortController[] = []
   private slotsInUse = 0
   private sockets = 0
   private readonly closing = new AbortController()
@@ -40,10 +45,9 @@ export class Connections {
   }
 
   /** How far the latest query to an endpoint has got. It has no `dialledAt` while it waits for a slot. */
-  progress(endpoint: Endpoint): { readonly dialledAt?: number; readonly connected: boolean } {
-    if (endpoint.transport === 'https') return { dialledAt: 0, connected: true }
-    const connection = this.latest.get(endpointKey(endpoint))
-    return { dialledAt: connection?.dialledAt, connected: connection?.wasOpen ?? false }
+  progress(endpoint: Endpoint): { readonly dialledAt?: number; readonly openedAt?: number } {
+    if (endpoint.transport === 'https') return { dialledAt: 0, openedAt: 0 }
+    return this.latest.get(endpointKey(endpoint)) ?? {}
   }
 
   /** One more connect that hangs would leave the rest of the query without a socket. */
@@ -56,23 +60,35 @@ export class Connections {
     endpoint: Endpoint,
     query: Uint8Array,
     signal: AbortSignal,
-    fresh = false,
+    { fresh = false, isOptional = false, isSpare = false } = {},
   ): Promise<Uint8Array> {
     if (this.closing.signal.aborted) throw new BudgetError('the query is over')
-    this.budget.spend('upstream queries')
+    const key = endpointKey(endpoint)
+    if (fresh) this.oneQueryEach.add(key)
+    const held = this.latest.get(key)
+    // A second connect beside one that hangs would only hang too, and hold another slot.
+    const isSpent =
+      held?.state === 'closed' || (held?.state === 'open' && this.oneQueryEach.has(key))
+    const usable = isSpent ? undefined : held
+    if (isOptional && !usable && this.budget.left('subrequests') <= RESERVED_SUBREQUESTS)
+      throw new BudgetError('too few subrequests are left for an optional question')
+    ;(isOptional || isSpare ? this.budget.spare : this.budget).spend('upstream queries')
     this.host.count('upstream query')
     if (endpoint.transport === 'https') {
       return await this.post(endpoint, query, AbortSignal.any([signal, this.closing.signal]))
     }
-    const key = endpointKey(endpoint)
-    if (fresh) this.oneQueryEach.add(key)
-    let connection = this.latest.get(key)
-    // A second connect beside one that hangs would only hang too, and hold another slot.
-    const isSpent = connection?.state === 'open' && this.oneQueryEach.has(key)
-    if (!connection || connection.state === 'closed' || isSpent) connection = this.add(endpoint)
-    const reply = connection.ask(query, signal)
+    const reply = (usable ?? this.add(endpoint)).ask(query, signal)
     this.admit()
     return await reply
+  }
+
+  /** If `work` is not done in `ms`, its queries are given up as soon as another wants the socket. */
+  abortWhenCrowded(queries: AbortController, ms: number, work: Promise<unknown>): void {
+    void within(this.host.clock, ms, work).then((result) => {
+      if (result !== LATE) return
+      this.overdue.push(queries)
+      this.admit()
+    })
   }
 
   /** Runs a store call in a free slot. Undefined when there is none. */
@@ -98,7 +114,7 @@ export class Connections {
         if (connection.isIdle) connection.close()
         return connection.state === 'queued'
       },
-      use: () => connection.run(() => host.network.connect(endpoint), host.clock.now()),
+      use: () => connection.run(() => host.network.connect(endpoint), host.clock),
     })
     return connection
   }
@@ -131,8 +147,10 @@ export class Connections {
       if (fits) void this.occupy(waiter.isSocket, waiter.use)
       else this.waiters.push(waiter)
     }
-    if (this.waiters.length)
-      this.all.find(({ state, isIdle }) => state === 'open' && isIdle)?.close()
+    if (!this.waiters.length) return
+    const idle = this.all.find(({ state, isIdle }) => state === 'open' && isIdle)
+    if (idle) idle.close()
+    else for (const queries of this.overdue.splice(0)) queries.abort()
   }
 
   private async occupy<T>(isSocket: boolean, use: () => Promise<T>): Promise<T> {

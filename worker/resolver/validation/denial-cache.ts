@@ -14,7 +14,8 @@ import {
   proveWildcard,
 } from '../../dnssec/denial.ts'
 import { wildcardAt } from '../../dnssec/signatures.ts'
-import { type Chain, type Hashing, readSpan, type Span } from '../../dnssec/span.ts'
+import { type Chain, type Hashing, isCompact, readSpan, type Span } from '../../dnssec/span.ts'
+import { type Assumption, assumptionsOf, holdsAt } from '../assumption.ts'
 import type { Resolution, Via } from '../cache/answer.ts'
 import { questionKey } from '../cache/answer-cache.ts'
 
@@ -32,6 +33,7 @@ interface Kept {
 /** One zone's validated spans, with the SOA and the wildcards that answers are made from. */
 export class ZoneDenials {
   via: readonly Via[] = []
+  assumes?: readonly Assumption[]
   receivedAt = 0
   bytes = 1000
   readonly zone: Name
@@ -107,7 +109,15 @@ export class ZoneDenials {
     const authority = used.map(({ set }) => ({ ...set, ttl }))
     const answer = main.set.name.equals(this.zone) ? [] : authority.splice(0, 1)
     const validUntil = Math.min(...used.map((kept) => kept.validUntil))
-    return { rcode, answer, authority, via: this.via, security: 'secure', validUntil }
+    return {
+      rcode,
+      answer,
+      authority,
+      via: this.via,
+      assumes: this.assumes,
+      security: 'secure',
+      validUntil,
+    }
   }
 
   private live(question: Question, now: number): Kept | undefined {
@@ -136,11 +146,6 @@ export class ZoneDenials {
   }
 }
 
-/** A span made up for one query, whose types may be made up too (RFC 9824 section 6). */
-function isCompact({ owner, next, types }: Span): boolean {
-  return types.includes(Type.NXNAME) || owner.prepend(['\0'])?.equals(next) === true
-}
-
 export class DenialCache {
   private readonly zones = new LRUCache<string, ZoneDenials>({ maxSize: MEMORY_BYTES })
 
@@ -156,7 +161,9 @@ export class DenialCache {
     const { hashing } = proof.spans[0]
     const held = this.zones.get(zone.key)
     const denials =
-      held && isSameHashing(held.hashing, hashing) ? held : new ZoneDenials(zone, hashing)
+      held && holdsAt(held, now) && isSameHashing(held.hashing, hashing)
+        ? held
+        : new ZoneDenials(zone, hashing)
     const isUsed = ({ name, type }: RRset): boolean =>
       type === Type.SOA || proof.spans.some(({ set }) => set.type === type && set.name.equals(name))
     const expanded = wildcard ? [{ ...resolution.answer[0], name: wildcard }] : []
@@ -164,6 +171,7 @@ export class DenialCache {
       denials.add(set, resolution.validUntil ?? now, now)
     }
     denials.via = resolution.via
+    denials.assumes = assumptionsOf(denials, resolution)
     denials.receivedAt = now
     // Setting the same object again would not update its size.
     this.zones.delete(zone.key)

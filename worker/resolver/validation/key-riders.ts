@@ -3,7 +3,7 @@ import type { Question } from '../../dns/message.ts'
 import { questionKey } from '../cache/answer-cache.ts'
 import { lastCut, type Path } from '../delegation/cut.ts'
 import type { Job } from '../job.ts'
-import type { Rider } from '../pending.ts'
+import type { Rider } from '../riders.ts'
 import { freshKeys, knownPoint } from './trust.ts'
 
 /** A zone's keys are asked for with its first question, and so cost no round trip. */

@@ -1,29 +1,30 @@
 // Follows the chain of trust from an anchor down to a name (RFC 4035 section 5).
 
 import { Rcode, Type } from '../../dns/codes.ts'
-import { isDelegationType } from '../../dns/deleg.ts'
 import { Ede, type ExtendedError } from '../../dns/edns.ts'
 import type { Question } from '../../dns/message.ts'
 import { Name } from '../../dns/name.ts'
 import { cacheTtl, isDenial, ownBytes, type RRset } from '../../dns/rrset.ts'
-import { type Anchor, anchorFor } from '../../dnssec/anchors.ts'
+import { anchorFor } from '../../dnssec/anchors.ts'
 import { Bogus, type Context } from '../../dnssec/context.ts'
-import { verifyKeySet, whyUnusable } from '../../dnssec/entry-points.ts'
+import { verifyKeySet } from '../../dnssec/entry-points.ts'
 import { readKeys } from '../../dnssec/records.ts'
 import type { Verified, ZoneKeys } from '../../dnssec/signatures.ts'
-import { isDelegation } from '../../dnssec/span.ts'
 import { type Sections, signersOf, validateStatement } from '../../dnssec/statement.ts'
 import { Answer, viaOf } from '../cache/answer.ts'
 import { questionKey } from '../cache/answer-cache.ts'
-import type { Statement } from '../classify.ts'
+import type { Referral, Statement } from '../classify.ts'
 import { delegationsOf, lastCut, type Path } from '../delegation/cut.ts'
 import { BudgetError, isRecoverable, ResolutionError, ValidationError } from '../failure.ts'
-import { holderOf, iterate } from '../iterate.ts'
+import { holderOf, iterateFrom } from '../iterate.ts'
 import type { Job } from '../job.ts'
-import type { KeySet, Link, SignedLink } from './link.ts'
+import { LATE, within } from '../timing.ts'
+import { decideLink, type KeySet, type Link, type SignedLink } from './link.ts'
+
+export type SecureTrust = ZoneKeys & { readonly secure: true; readonly link: SignedLink }
 
 export type Trust =
-  | (ZoneKeys & { readonly secure: true; readonly link: SignedLink })
+  | SecureTrust
   /** `zone` is where the chain ends: all below it is insecure. */
   | { readonly secure: false; readonly zone: Name; readonly note?: ExtendedError }
 
@@ -40,15 +41,6 @@ export function contextOf({ host, options, budget }: Job): Context {
   }
 }
 
-function anchorLink(job: Job, { zone, ds }: Anchor): Link {
-  const note = ds.length
-    ? whyUnusable(zone, ds, contextOf(job))
-    : { code: Ede.NEGATIVE_TRUST_ANCHOR, text: `${zone}: validation is turned off for it here` }
-  // It never expires, and a number must stand for that in JSON.
-  const expiresAt = Number.MAX_SAFE_INTEGER
-  return note ? { kind: 'unsigned', note, expiresAt } : { kind: 'signed', ds, expiresAt }
-}
-
 /** The lowest cut at or above a name whose link is known. Undefined under no anchor. */
 export function knownPoint(job: Job, name: Name): Point | undefined {
   const anchor = anchorFor(name, job.options.anchors)
@@ -58,55 +50,102 @@ export function knownPoint(job: Job, name: Name): Point | undefined {
     const link = job.cuts.link(zone, job.host.clock.now())
     if (link && link.kind !== 'no-cut') return { zone, link }
   }
-  return { zone: anchor.zone, link: anchorLink(job, anchor) }
+  return { zone: anchor.zone, link: decideLink({ anchor }, contextOf(job)) }
 }
 
 export function freshKeys({ keys }: SignedLink, now: number): KeySet | undefined {
   return keys && now < keys.expiresAt ? keys : undefined
 }
 
+async function trustOf(job: Job, { zone, link }: Point, path: Path): Promise<Trust> {
+  if (link.kind !== 'signed') return { secure: false, zone, note: link.note }
+  const keys = freshKeys(link, job.host.clock.now()) ?? (await fetchKeys(job, zone, link, path))
+  return { secure: true, zone, keys: readKeys(keys.rdatas), link: { ...link, keys } }
+}
+
+/** The zone below `parent` on the way to a name, if there is one. */
+async function trustBelow(
+  job: Job,
+  parent: Trust,
+  name: Name,
+  path: Path,
+): Promise<Trust | undefined> {
+  const point = parent.secure ? await nextCut(job, parent, name, path) : undefined
+  return point && (await trustOf(job, point, path))
+}
+
 /** The keys of the zone that holds `name`, or the proof that there are none to be had. */
 export async function trustAt(job: Job, name: Name, path: Path): Promise<Trust> {
-  let point = knownPoint(job, name)
+  const point = knownPoint(job, name)
   if (!point) return { secure: false, zone: Name.root }
-  for (;;) {
-    const { zone, link }: Point = point
-    if (link.kind !== 'signed') return { secure: false, zone, note: link.note }
-    const keys = freshKeys(link, job.host.clock.now()) ?? (await fetchKeys(job, zone, link, path))
-    const trust = {
-      secure: true,
-      zone,
-      keys: readKeys(keys.rdatas),
-      link: { ...link, keys },
-    } as const
-    point = await nextCut(job, trust, name, path)
-    if (!point) return trust
+  for (let trust = await trustOf(job, point, path); ; ) {
+    const below = await trustBelow(job, trust, name, path)
+    if (!below) return trust
+    trust = below
   }
 }
 
-/** Of the zone that has sent these RRsets. Cuts that no referral showed lie where their signer's name says, or anywhere if there is none. */
-export async function trustBehind(
+/** Of the zone at the end of the path, or of an anchor between that and `name`. */
+function trustOfServers(job: Job, name: Name, path: Path): Promise<Trust> {
+  const [anchor, cut] = [anchorFor(name, job.options.anchors), lastCut(path).zone]
+  return trustAt(job, anchor?.zone.isBelow(cut) ? anchor.zone : cut, path)
+}
+
+/** This reply chose the way that failed, and another server's may not. */
+function blameReply(error: unknown, zone: Name): never {
+  throw isRecoverable(error)
+    ? new Bogus(error.code, zone, error.message.replace(`${zone}: `, ''))
+    : error
+}
+
+/**
+ * The zones from a referral's servers down to the real parent of its child. A server may serve several,
+ * so a zone is the parent only if no label lies between them, or its own keys validate the proof.
+ */
+export async function chainToReferral(
   job: Job,
-  sets: readonly RRset[],
+  { zone, proof }: Referral,
+  path: Path,
+): Promise<{ chain: Trust[]; link?: Link }> {
+  const above = zone.parent()
+  const chain = [await trustOfServers(job, above, path)]
+  for (;;) {
+    const parent = chain[chain.length - 1]
+    if (!parent.secure || parent.zone.equals(above)) return { chain }
+    const link = linkFromProof(job, zone, proof, parent, path)
+    if (link) return { chain, link }
+    const below = await trustBelow(job, parent, above, path).catch((error) =>
+      blameReply(error, above),
+    )
+    if (!below) return { chain }
+    chain.push(below)
+  }
+}
+
+/**
+ * The zones from a statement's servers down to the one that it must validate under, or to an insecure
+ * one. A false signer's name can only make it fail to validate.
+ */
+export async function chainToStatement(
+  job: Job,
+  { answer, authority }: Statement,
   holder: Name,
   path: Path,
-): Promise<Trust> {
-  const anchor = anchorFor(holder, job.options.anchors)
-  const cut = lastCut(path).zone
-  const trust = await trustAt(job, anchor?.zone.isBelow(cut) ? anchor.zone : cut, path)
-  if (!trust.secure) return trust
-  const signer = signersOf(sets)
-    .filter((name) => holder.isWithin(name) && name.isWithin(trust.zone))
+): Promise<Trust[]> {
+  const chain = [await trustOfServers(job, holder, path)]
+  const signer = signersOf(answer.length ? answer : authority)
+    .filter((name) => holder.isWithin(name) && name.isWithin(chain[0].zone))
     .sort((a, b) => b.labelCount - a.labelCount)
     .at(0)
-  if ((signer ?? holder).equals(trust.zone)) return trust
   try {
-    return await trustAt(job, signer ?? holder, path)
+    for (;;) {
+      const below = await trustBelow(job, chain[chain.length - 1], signer ?? holder, path)
+      if (!below) return chain
+      chain.push(below)
+    }
   } catch (error) {
-    if (!isRecoverable(error)) throw error
-    // This reply chose the way that failed, and another server's may not.
-    if (signer) throw new Bogus(error.code, signer, error.message.replace(`${signer}: `, ''))
-    return trust
+    // Unsigned, it is then bogus under the last keys.
+    return !signer && isRecoverable(error) ? chain : blameReply(error, signer ?? holder)
   }
 }
 
@@ -129,26 +168,33 @@ async function nextCut(
   }
   for (const zone of name.descentFrom(parent.zone)) {
     const known = job.cuts.link(zone, job.host.clock.now())
-    const link = known ?? (await freshLink(job, zone, [], parent, path))
+    const link = known ?? (await fetchLink(job, zone, parent, path))
     if (link !== known) job.cuts.setLink(zone, link, job.storage)
     if (link.kind !== 'no-cut') return { zone, link }
   }
   return undefined
 }
 
-/** From a referral's proof if that holds, and else from the parent's servers. */
-export async function freshLink(
+/** From a referral's proof if that holds, else as it is remembered, else from the parent's servers. */
+export async function linkBelow(
   job: Job,
+  parent: ZoneKeys,
   zone: Name,
   proof: readonly RRset[],
-  parent: ZoneKeys,
   path: Path,
 ): Promise<Link> {
-  const accept = (said: Statement): Link => linkFrom(job, said, zone, parent, path)
+  // What is remembered of an anchor's zone is the anchor's word, and not the parent's.
+  const isAnchored = anchorFor(zone, job.options.anchors)?.zone.equals(zone)
   return (
     linkFromProof(job, zone, proof, parent, path) ??
-    (await fetch(job, { name: zone, type: Type.DS }, path, parent.zone, accept))
+    (isAnchored ? undefined : job.cuts.link(zone, job.host.clock.now())) ??
+    (await fetchLink(job, zone, parent, path))
   )
+}
+
+function fetchLink(job: Job, zone: Name, parent: ZoneKeys, path: Path): Promise<Link> {
+  const accept = (said: Statement): Link => linkFrom(job, said, zone, parent, path, contextOf(job))
+  return fetch(job, { name: zone, type: Type.DS }, path, parent.zone, accept)
 }
 
 /** Undefined if the proof is missing, old or bad, or shows no cut. */
@@ -158,6 +204,7 @@ export function linkFromProof(
   proof: readonly RRset[],
   parent: ZoneKeys,
   path: Path,
+  context: Context = contextOf(job),
 ): Link | undefined {
   if (
     proof.some(({ ttl }) => ttl < 0) ||
@@ -172,6 +219,7 @@ export function linkFromProof(
       zone,
       parent,
       path,
+      context,
     )
     return link.kind === 'no-cut' ? undefined : link
   } catch (error) {
@@ -202,25 +250,19 @@ function rememberAsAnswer(
   )
 }
 
-function linkFrom(job: Job, said: Sections, zone: Name, parent: ZoneKeys, path: Path): Link {
-  const context = contextOf(job)
+function linkFrom(
+  job: Job,
+  said: Sections,
+  zone: Name,
+  parent: ZoneKeys,
+  path: Path,
+  context: Context,
+): Link {
   const verdict = validateStatement(said, { name: zone, type: Type.DS }, parent, context)
   const expiresAt = expiryOf(job, [...verdict.answer, ...verdict.authority])
   const [data] = verdict.answer
-  if (data?.type === Type.DS) {
-    rememberAsAnswer(job, { set: data, validFor: verdict.validFor }, path)
-    const ds = data.rdatas.map(ownBytes)
-    // Pins are not keys, and a DS set of pins alone leaves the zone unsigned.
-    const ofKeys = ds.filter((rdata) => rdata[2] !== job.options.pinAlgorithm)
-    const note = ofKeys.length ? whyUnusable(zone, ofKeys, context) : undefined
-    return note || !ofKeys.length
-      ? { kind: 'unsigned', ds, note, expiresAt }
-      : { kind: 'signed', ds, expiresAt }
-  }
-  // The NS bit must be there, or any name could be passed off as a cut (RFC 6840 section 4.4).
-  const unsigned = !verdict.secure || isDelegation(verdict.proof?.types ?? [])
-  const hasDeleg = verdict.proof?.types?.some(isDelegationType) || undefined
-  return { kind: unsigned ? 'unsigned' : 'no-cut', note: verdict.note, hasDeleg, expiresAt }
+  if (data?.type === Type.DS) rememberAsAnswer(job, { set: data, validFor: verdict.validFor }, path)
+  return decideLink({ ds: verdict, zone, expiresAt }, context, job.options.pinAlgorithm)
 }
 
 async function fetchKeys(job: Job, zone: Name, link: SignedLink, path: Path): Promise<KeySet> {
@@ -246,7 +288,10 @@ async function offeredKeys(
   accept: (said: Statement) => KeySet,
 ): Promise<KeySet | undefined> {
   const key = questionKey({ name: zone, type: Type.DNSKEY })
-  const offered = await job.offered.get(key)
+  const { clock } = job.host
+  const offer = job.offered.get(key)
+  const result = offer && (await within(clock, offer.dueAt - clock.now(), offer.result))
+  const offered = result !== LATE && result?.kind === 'read' ? result.reading : undefined
   job.offered.delete(key)
   try {
     return offered && offered.kind !== 'referral' ? accept(offered) : undefined
@@ -268,9 +313,9 @@ async function fetch<T>(
   const failure = job.brokenLinks.get(key, job.host.clock.now())
   if (failure) throw new ValidationError(failure.code, failure.text)
   try {
-    const found = await iterate(job, question, { examine: async (said) => accept(said) }, path)
+    const found = await iterateFrom(job, path, question, accept)
     job.brokenLinks.delete(key)
-    return found.value
+    return found
   } catch (error) {
     // Only a verdict is the zone's own fault; a timeout may be this query's, and must not spread.
     if (error instanceof ValidationError)

@@ -1,22 +1,20 @@
 // Judges each reply to a client's question as it arrives, so that a bogus one leads to the next server.
 
 import { Rcode, Type } from '../../dns/codes.ts'
-import { isDelegationType } from '../../dns/deleg.ts'
 import { Ede } from '../../dns/edns.ts'
 import type { Question } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
 import { isDenial } from '../../dns/rrset.ts'
 import { anchorFor } from '../../dnssec/anchors.ts'
 import { Bogus } from '../../dnssec/context.ts'
-import { hasAdt } from '../../dnssec/delegation-types.ts'
 import { readSpan } from '../../dnssec/span.ts'
 import { signersOf, type Verdict, validateStatement } from '../../dnssec/statement.ts'
 import { questionKey } from '../cache/answer-cache.ts'
 import type { Statement } from '../classify.ts'
 import type { Path } from '../delegation/cut.ts'
-import { type Examiner, type Finding, holderOf } from '../iterate.ts'
+import type { Examiner, Finding } from '../iterate.ts'
 import type { Job } from '../job.ts'
-import { contextOf, type Trust, trustAt, trustBehind } from './trust.ts'
+import { contextOf, type Trust, trustAt } from './trust.ts'
 
 /** Keys older than this are fetched again when a signature names one that they lack. */
 const KEY_REFRESH_MS = 30_000
@@ -30,8 +28,8 @@ export interface Examined {
 }
 
 /** Whether an answer from here would have to be validated. */
-export function isUnderAnchor({ options }: Job, question: Question): boolean {
-  return Boolean(anchorFor(holderOf(question), options.anchors)?.ds.length)
+export function isUnderAnchor({ options }: Job, holder: Name): boolean {
+  return Boolean(anchorFor(holder, options.anchors)?.ds.length)
 }
 
 export class Validator implements Examiner<Examined> {
@@ -45,30 +43,17 @@ export class Validator implements Examiner<Examined> {
     this.question = question
   }
 
-  private get disabled(): boolean {
-    return this.job.accepts === 'unchecked' && isUnderAnchor(this.job, this.question)
-  }
-
-  examine(statement: Statement, path: Path): Promise<Examined> {
-    this.first ??= { value: { statement }, path }
-    return this.judge(statement, path)
-  }
-
-  insecureFrom({ trust }: Examined): Name | undefined {
-    return trust && !trust.secure ? trust.zone : undefined
-  }
-
-  private async judge(statement: Statement, path: Path): Promise<Examined> {
+  received(statement: Statement, path: Path): void {
     const { job, question } = this
-    if (this.disabled) return { statement }
-    if (question.type === Type.DNSKEY)
-      job.offered.set(questionKey(question), Promise.resolve(statement))
-    const trust = await trustBehind(
-      job,
-      statement.answer.length ? statement.answer : statement.authority,
-      holderOf(question),
-      path,
-    )
+    this.first ??= { value: { statement }, path }
+    if (question.type !== Type.DNSKEY) return
+    const result = Promise.resolve({ kind: 'read', reading: statement, doubtful: false } as const)
+    job.offered.set(questionKey(question), { result, dueAt: job.budget.deadline })
+  }
+
+  async examine(statement: Statement, path: Path, trust?: Trust): Promise<Examined> {
+    const { job, question } = this
+    if (!trust) return { statement }
     if (!trust.secure) {
       // A name may be insecure while the owner of a DNAME above it is not.
       const owner = statement.answer[0]?.name ?? trust.zone
@@ -81,19 +66,8 @@ export class Validator implements Examiner<Examined> {
       throw new Bogus(Ede.DNSSEC_BOGUS, trust.zone, `NXDOMAIN came with data for ${question.name}`)
     }
     // Signatures are not themselves signed (RFC 4035 section 2.2).
-    // Nor is the referral that a parent which has never heard of DELEG gives in place of a denial.
-    const isUnaware =
-      isDelegationType(question.type) &&
-      statement.kind === 'no-data' &&
-      !statement.authority.length &&
-      !hasAdt(trust, job.options.deleg.adt)
-    if (statement.answer[0]?.type === Type.RRSIG || isUnaware) {
-      return {
-        statement,
-        trust,
-        verdict: { ...statement, authority: [], secure: false, validFor: Infinity },
-      }
-    }
+    if (statement.answer[0]?.type === Type.RRSIG)
+      return { statement: { ...statement, authority: [] }, trust }
     try {
       return {
         statement,
@@ -106,18 +80,20 @@ export class Validator implements Examiner<Examined> {
         throw error
       // The zone may have brought in a key sooner than its TTL allowed.
       job.cuts.setLink(trust.zone, { ...trust.link, keys: undefined }, job.storage)
-      return await this.judge(statement, path)
+      const renewed = await trustAt(job, trust.zone, path)
+      // Any other zone than this one has not had its say in the decision.
+      if (!renewed.secure || !renewed.zone.equals(trust.zone)) throw error
+      return await this.examine(statement, path, renewed)
     }
   }
 
   /** Nothing exists below a name that is proved not to (RFC 8020). */
-  async settle(denial: Statement, path: Path): Promise<Examined | undefined> {
+  async settle(denial: Statement, path: Path, trust?: Trust): Promise<Examined | undefined> {
     const denials = denial.authority.filter(isDenial)
     const [signer] = signersOf(denials)
-    if (this.disabled || !signer || denials.some((set) => readSpan(set, signer)?.optOut))
-      return undefined
+    if (!signer || denials.some((set) => readSpan(set, signer)?.optOut)) return undefined
     try {
-      const examined = await this.judge(denial, path)
+      const examined = await this.examine(denial, path, trust)
       return examined.verdict?.secure && examined.verdict.rcode === Rcode.NXDOMAIN
         ? examined
         : undefined

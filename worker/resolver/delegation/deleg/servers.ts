@@ -1,17 +1,16 @@
 // The servers that a DELEG RRset leads to (draft-ietf-deleg, filling SLIST).
 
-import { addressToText } from '../../dns/address.ts'
-import { Type } from '../../dns/codes.ts'
-import { DelegKey } from '../../dns/deleg.ts'
-import type { Name } from '../../dns/name.ts'
-import { readItems, readParams, readPlainName } from '../../dns/params.ts'
-import { type Reader, readEach } from '../../dns/reader.ts'
-import type { RRset } from '../../dns/rrset.ts'
-import { isRecoverable } from '../failure.ts'
-import type { Job } from '../job.ts'
-import { LATE, within } from '../timing.ts'
-import type { NameServer, Servers } from './cut.ts'
-import { lookUpFor } from './indirection.ts'
+import { addressToText } from '../../../dns/address.ts'
+import { Type } from '../../../dns/codes.ts'
+import { DelegKey } from '../../../dns/deleg.ts'
+import type { Name } from '../../../dns/name.ts'
+import { readItems, readParams, readPlainName } from '../../../dns/params.ts'
+import { type Reader, readEach } from '../../../dns/reader.ts'
+import type { RRset } from '../../../dns/rrset.ts'
+import { isRecoverable } from '../../failure.ts'
+import { LATE, within } from '../../timing.ts'
+import type { NameServer, Servers } from '../cut.ts'
+import type { Parent } from '../parent.ts'
 
 /** Includes in a row, each alias on the way counting as one more; and includes in all. */
 const MAX_INCLUDES = { deep: 8, inAll: 16 }
@@ -48,7 +47,8 @@ function readEntry(reader: Reader, cut: Name): Entry {
   return { servers, includes }
 }
 
-export async function serversOfDeleg(job: Job, deleg: RRset): Promise<Servers> {
+export async function serversOfDeleg(parent: Parent, deleg: RRset): Promise<Servers> {
+  const { job } = parent
   const found = new Map<string, NameServer>()
   const seen = new Set<string>()
   const type = job.options.deleg.delegparam
@@ -72,7 +72,7 @@ export async function serversOfDeleg(job: Job, deleg: RRset): Promise<Servers> {
 
   async function include(name: Name, depth: number): Promise<void> {
     try {
-      const { answer, ttl: left = 0 } = await lookUpFor(job, deleg.name, { name, type })
+      const { answer, ttl: left = 0 } = await parent.lookUp(deleg.name, { name, type })
       ttl = Math.min(ttl, left)
       const steps = depth + 1 + answer.filter((set) => set.type === Type.CNAME).length
       const params = answer.find((set) => set.type === type)

@@ -1,19 +1,19 @@
 // The servers that an SVCB RRset at a delegation point leads to (RFC 9460 and RFC 9461).
-import { addressToText } from '../../dns/address.ts'
-import { toOctets } from '../../dns/bytes.ts'
-import { Rcode, Type } from '../../dns/codes.ts'
-import { Ede } from '../../dns/edns.ts'
-import type { Name } from '../../dns/name.ts'
-import { hintsOf, readItems, readService, type Service, SvcKey } from '../../dns/params.ts'
-import { targetOf } from '../../dns/rdata.ts'
-import { readEach } from '../../dns/reader.ts'
-import type { RRset } from '../../dns/rrset.ts'
-import type { Sections } from '../../dnssec/statement.ts'
-import { ResolutionError } from '../failure.ts'
-import type { Job } from '../job.ts'
-import { DOT_PORT } from '../transport/endpoint.ts'
-import type { NameServer, Servers } from './cut.ts'
-import { lookUpFor } from './indirection.ts'
+import { addressToText } from '../../../dns/address.ts'
+import { toOctets } from '../../../dns/bytes.ts'
+import { Rcode, Type } from '../../../dns/codes.ts'
+import { Ede } from '../../../dns/edns.ts'
+import type { Name } from '../../../dns/name.ts'
+import { hintsOf, readItems, readService, type Service, SvcKey } from '../../../dns/params.ts'
+import { targetOf } from '../../../dns/rdata.ts'
+import { readEach } from '../../../dns/reader.ts'
+import type { RRset } from '../../../dns/rrset.ts'
+import type { Sections } from '../../../dnssec/statement.ts'
+import type { Resolution } from '../../cache/answer.ts'
+import { ResolutionError } from '../../failure.ts'
+import { DOT_PORT } from '../../transport/endpoint.ts'
+import type { NameServer, Servers } from '../cut.ts'
+import type { Parent } from '../parent.ts'
 
 /** CNAME, DNAME and AliasMode together. */
 const MAX_ALIASES = 8
@@ -62,37 +62,45 @@ function serverOf(
   return insists ? undefined : { name, addresses, priority: LAST_RESORT + priority }
 }
 
-/** `absent` and `legacy` leave the cut to its NS records. Below `empty` there may be more. */
-export type PointResult = Servers | 'absent' | 'empty' | 'legacy'
+/** Where a delegation point leads. Below an `empty` or `dangling` one there may be more. */
+export type Destination =
+  | { readonly kind: 'absent' | 'empty' | 'dangling' | 'legacy' }
+  | ({ readonly kind: 'servers'; readonly aliases: readonly Resolution[] } & Servers)
 
-/** Follows what a zone has said of the delegation point of `cut` to its end. */
-export async function serversOfPoint(job: Job, cut: Name, said: Sections): Promise<PointResult> {
+/** Follows the records at the delegation point of `cut` to their end. */
+export async function follow(parent: Parent, cut: Name, said: Sections): Promise<Destination> {
+  const aliases: Resolution[] = []
   let { rcode, answer } = said
   let ttl = Infinity
-  for (let aliases = 0; ; ) {
+  for (let steps = 0; ; ) {
     ttl = Math.min(ttl, ...answer.map((set) => set.ttl))
     const last = answer.at(-1)
-    const isEnd = aliases > 0 && last?.type === Type.CNAME
-    aliases += answer.filter(({ type }) => type === Type.CNAME).length
-    if (aliases > MAX_ALIASES)
+    const isEnd = steps > 0 && last?.type === Type.CNAME
+    steps += answer.filter(({ type }) => type === Type.CNAME).length
+    if (steps > MAX_ALIASES)
       throw new ResolutionError(
         Ede.OTHER,
         `the delegation of ${cut} has more than ${MAX_ALIASES} aliases`,
       )
-    if (!last || isEnd || last.type === Type.DNAME)
-      return rcode === Rcode.NOERROR ? 'empty' : 'absent'
-    const alias = last.type === Type.SVCB ? aliasIn(last, job.host.random()) : undefined
+    if (!last || isEnd || last.type === Type.DNAME) {
+      // Under a DNAME, the other zone's denial is that of the point itself.
+      if (said.answer.length === 1) return { kind: 'dangling' }
+      return { kind: rcode === Rcode.NOERROR ? 'empty' : 'absent' }
+    }
+    const alias = last.type === Type.SVCB ? aliasIn(last, parent.job.host.random()) : undefined
     if (last.type === Type.SVCB && !alias) {
       const servers = readEach(
         last.rdatas,
         (reader) => serverOf(readService(reader), last.name, cut) ?? [],
       )
-      return { servers: servers.flat(), ttl }
+      return { kind: 'servers', servers: servers.flat(), ttl, aliases }
     }
-    if (alias && !alias.labelCount) return 'legacy'
-    if (alias) aliases++
+    if (alias && !alias.labelCount) return { kind: 'legacy' }
+    if (alias) steps++
     const name = alias ? serviceName(alias) : targetOf(last.rdatas[0])
-    ;({ rcode, answer } = await lookUpFor(job, cut, { name, type: Type.SVCB }))
+    const next = await parent.lookUp(cut, { name, type: Type.SVCB })
+    aliases.push(next)
+    ;({ rcode, answer } = next)
   }
 }
 

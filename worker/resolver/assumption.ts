@@ -1,0 +1,29 @@
+/**
+ * Something that a lookup took for true without proof, such as that a zone whose test went unanswered
+ * has no _deleg label. All that rests on it refers to the one object, and so stands or falls with it.
+ * None of that leaves the isolate before it is confirmed.
+ */
+export interface Assumption {
+  /** When it lapses: Infinity once it is confirmed, and 0 once it is refuted. */
+  until: number
+}
+
+export interface Assuming {
+  readonly assumes?: readonly Assumption[]
+}
+
+export function holdsAt({ assumes }: Assuming, time: number): boolean {
+  return !assumes || assumes.every(({ until }) => time < until)
+}
+
+export function isConfirmed(data: Assuming): boolean {
+  return holdsAt(data, Number.MAX_VALUE)
+}
+
+/** Undefined if there are none. */
+export function assumptionsOf(...sources: readonly Assuming[]): Assumption[] | undefined {
+  const open = sources.flatMap(({ assumes = [] }) =>
+    assumes.filter(({ until }) => until < Infinity),
+  )
+  return open.length ? [...new Set(open)] : undefined
+}

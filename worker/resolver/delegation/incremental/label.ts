@@ -1,0 +1,131 @@
+// Whether a zone has a _deleg label, and what it says below it.
+import { Type } from '../../../dns/codes.ts'
+import type { Question } from '../../../dns/message.ts'
+import type { Name } from '../../../dns/name.ts'
+import { Bogus } from '../../../dnssec/context.ts'
+import type { Statement } from '../../classify.ts'
+import { BudgetError } from '../../failure.ts'
+import type { Job } from '../../job.ts'
+import { clampTtl } from '../../options.ts'
+import { contextOf } from '../../validation/trust.ts'
+import type { LabelState } from '../stored-cut.ts'
+import { Unanswered, type ZoneServers } from '../zone-servers.ts'
+import type { Doubts } from './doubts.ts'
+import { controlBelow, presenceTest } from './names.ts'
+import { isConclusive, isEchoOf, type Reply, readReply, ttlOf } from './reply.ts'
+
+/** For a reply that has no TTL. */
+const DEFAULT_TTL = 900
+/** How long after its TTL a label that was seen is not given up for a mere failure. */
+const SEEN_MS = 7 * 86_400_000
+
+/** The outcome of the zone's last test, while that is fresh. */
+export function knownState({ cuts, host }: Job, zone: Name): LabelState | undefined {
+  const held = cuts.label(zone)
+  return held && held.state !== 'failed' && host.clock.now() < held.expiresAt ? held : undefined
+}
+
+export function wasSeen({ cuts, host }: Job, zone: Name): boolean {
+  const held = cuts.label(zone)
+  return Boolean(held?.certain && host.clock.now() < held.expiresAt + SEEN_MS)
+}
+
+export class Label {
+  private readonly servers: ZoneServers
+  private readonly doubts: Doubts
+
+  constructor(servers: ZoneServers, doubts: Doubts) {
+    this.servers = servers
+    this.doubts = doubts
+  }
+
+  /** Undefined while it is not known. In a signed zone, a label that may be a wildcard's echo is not. */
+  get isPresent(): boolean | undefined {
+    const { job, zone, keys } = this.servers
+    const known = knownState(job, zone)
+    if (known?.state !== 'present') return known && false
+    return known.certain || !keys ? true : undefined
+  }
+
+  /** Whether a failure under the label fails the lookup, since going on by NS would be a downgrade. */
+  get isBinding(): boolean {
+    const { job, zone, keys } = this.servers
+    return keys !== undefined && (job.options.incrementalDeleg === 'strict' || wasSeen(job, zone))
+  }
+
+  /** Throws ResolutionError if the label is binding, and else as `tryAsk` does. */
+  ask(question: Question, { again = false } = {}): Promise<Reply> {
+    const { servers } = this
+    const read: Parameters<typeof servers.insist<Reply>>[1] = (reading, context) =>
+      readReply(servers, question, reading, context)
+    return this.isBinding
+      ? servers.insist(question, read)
+      : servers.tryAsk(question, read, { again })
+  }
+
+  /** Undefined if records that came in a referral do not hold. */
+  readCarried(point: Question, carried: Statement | undefined): Reply | undefined {
+    const { job } = this.servers
+    try {
+      return (
+        carried &&
+        readReply(this.servers, point, carried, contextOf({ ...job, budget: job.budget.spare }))
+      )
+    } catch (error) {
+      if (error instanceof Bogus || error instanceof BudgetError) return undefined
+      throw error
+    }
+  }
+
+  /** Makes the presence test. `point` is asked for if that fails, and can only show the label present. */
+  async test(point?: () => Promise<Reply | undefined>): Promise<void> {
+    const { zone } = this.servers
+    const test = presenceTest(zone) as Question
+    try {
+      const reply = await this.ask(test)
+      // A CNAME at the label itself has no meaning, and is what a wildcard looks like.
+      const seems = reply.exists && reply.answer[0]?.type !== Type.CNAME
+      if (seems) await this.confirm(reply, test.type)
+      else this.set({ state: 'absent' }, reply)
+    } catch (error) {
+      const reply = error instanceof Unanswered ? await point?.() : undefined
+      if (!reply?.exists || !reply.answer.length) throw error
+      await this.confirm(reply, Type.SVCB)
+    }
+  }
+
+  /** Given a reply that seems to show the label, tells whether it is only an echo of `*.zone`. */
+  async confirm(reply: Reply, type: number): Promise<void> {
+    const { zone, keys } = this.servers
+    // In an unsigned zone an empty non-terminal is just like a wildcard, so its points must tell.
+    const isTentative = !keys && type === Type.A
+    if (isTentative) this.set({ state: 'present' }, reply)
+    const isReal = isConclusive(reply) || !isEchoOf(reply, await this.ask(controlBelow(zone, type)))
+    if (isReal) this.set({ state: 'present', certain: true }, reply)
+    else if (!isTentative) this.set({ state: 'absent' }, reply)
+  }
+
+  /** Reads the test's reply once the response has gone, however late it is. */
+  async testInBackground(): Promise<void> {
+    const { servers, doubts } = this
+    if (this.isPresent !== undefined) return
+    servers.isBackground = true
+    try {
+      await this.test()
+    } catch (error) {
+      if (!(error instanceof Unanswered)) throw error
+      doubts.fail(servers.zone, servers.now, { isSigned: servers.keys !== undefined })
+      // In an unsigned zone there is nothing to protect.
+      if (!servers.keys) doubts.forgive(servers.zone, servers.now)
+    }
+  }
+
+  private set(state: Omit<LabelState, 'expiresAt'>, reply: Reply): void {
+    const { job, zone, now } = this.servers
+    const seconds = clampTtl(ttlOf(reply) ?? DEFAULT_TTL, job.options.delegationTtl)
+    // Even with a TTL of 0, it holds for the lookup that asked.
+    const expiresAt = Math.max(now + seconds * 1000, job.budget.deadline + job.budget.extensionLeft)
+    job.cuts.setLabel(zone, { ...state, expiresAt }, job.storage)
+    this.doubts.resolve(zone, now, { isPresent: state.state === 'present' })
+  }
+}

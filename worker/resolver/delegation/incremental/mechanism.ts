@@ -1,0 +1,161 @@
+// SVCB records under a zone's _deleg label (draft-homburg-deleg-incremental-deleg).
+import type { Question } from '../../../dns/message.ts'
+import type { Name } from '../../../dns/name.ts'
+import type { Attempt } from '../../attempt.ts'
+import { questionKey } from '../../cache/answer-cache.ts'
+import type { Reading } from '../../classify.ts'
+import { BudgetError, isRecoverable } from '../../failure.ts'
+import type { Job } from '../../job.ts'
+import type { ResolverOptions } from '../../options.ts'
+import type { Rider } from '../../riders.ts'
+import { trustAt } from '../../validation/trust.ts'
+import { delegationsOf, lastCut, type Path } from '../cut.ts'
+import type { Found, Mechanism } from '../mechanism.ts'
+import type { Parent } from '../parent.ts'
+import { Unanswered, ZoneServers } from '../zone-servers.ts'
+import { Doubts } from './doubts.ts'
+import { knownState, Label, wasSeen } from './label.ts'
+import { delegationPoint, presenceTest } from './names.ts'
+import { carriedIn, type Reply } from './reply.ts'
+import { search } from './search.ts'
+
+/** How long data waits for a delegation point that was asked for with it. */
+const POINT_WAIT_MS = 100
+/** How long NS records stand in for an unsigned delegation that could not be followed. */
+const STAND_IN_MS = 30_000
+
+export function incrementalDeleg(options: ResolverOptions): Mechanism | undefined {
+  return options.incrementalDeleg ? new IncrementalDeleg() : undefined
+}
+
+class IncrementalDeleg implements Mechanism {
+  private readonly doubts = new Doubts()
+
+  overridesDenials(job: Job, zone: Name): boolean {
+    return wasSeen(job, zone) || knownState(job, zone)?.state === 'present'
+  }
+
+  riders(job: Job, path: Path, holder: Name, probe: Question): Rider[] {
+    const { zone, kind } = lastCut(path)
+    const test = presenceTest(zone)
+    const isUnchecked = delegationsOf(path).some((cut) => cut.isUnchecked)
+    if (kind === 'forward' || !test || holder.isWithin(test.name) || isUnchecked) return []
+    const state = knownState(job, zone)?.state
+    if (state === 'absent' || this.doubts.hasFailed(zone, job.host.clock.now())) return []
+
+    const onOffer = (attempt: Attempt): void =>
+      this.testLater(job, zone, async () => {
+        const trust = await trustAt(job, zone, path)
+        if (trust.secure && !trust.zone.equals(zone)) return undefined
+        return new ZoneServers(job, path, attempt, zone, trust.secure ? trust : undefined)
+      })
+    const isUntested = !state && !job.offered.has(questionKey(test))
+    // Most zones are asked for their own hosts, and a wildcard makes many seem to have the label.
+    const mayRefer =
+      zone.labelCount < 2 ||
+      holder.labelCount > zone.labelCount + 1 ||
+      job.cuts.hasChildren(zone) ||
+      wasSeen(job, zone)
+    const next = holder.suffix(job.options.minimise ? probe.name.labelCount : zone.labelCount + 1)
+    const point = mayRefer && next.isBelow(zone) ? delegationPoint(zone, next) : undefined
+    return [
+      ...(isUntested ? [{ question: test, isOptional: true, onOffer }] : []),
+      ...(point ? [{ question: point, isOptional: true }] : []),
+    ]
+  }
+
+  async findCut(parent: Parent): Promise<Found | undefined> {
+    const { job, zone, keys, holder, path } = parent
+    const points = [...holder.descentFrom(zone)].flatMap(
+      (name) => delegationPoint(zone, name) ?? [],
+    )
+    // Without keys, the label is believed only from the servers that a checked referral led to.
+    const isCredible =
+      keys || (zone.equals(lastCut(path).zone) && !parent.isUnchecked && !parent.attempt.recurse)
+    const label = new Label(parent, this.doubts)
+    if (!points.length || !isCredible || label.isPresent === false) return undefined
+    if (!label.isBinding && this.doubts.hasFailed(zone, parent.now))
+      return this.assumeAbsent(parent)
+    // A referral or a denial waits for the label, and the zone's own data does not.
+    if (!label.isBinding && parent.isOwnData && !(await isHinted(parent, points))) {
+      if (keys) this.testLater(job, zone, async () => parent)
+      return this.assumeAbsent(parent)
+    }
+    try {
+      if (label.isPresent === undefined) await label.test(() => anyPoint(parent, label, points))
+      // A wildcard that makes the label seem present also gives NODATA, and that is no reason to search.
+      if (
+        !label.isPresent ||
+        (parent.reading.kind === 'no-data' && !(await isHinted(parent, points)))
+      )
+        return undefined
+      return await search(parent, label)
+    } catch (error) {
+      if (label.isBinding) throw error
+      return this.fallBack(parent, label, error)
+    }
+  }
+
+  /** The one fallback: unless the label is binding, a zone that fails under it is taken not to have it. */
+  private fallBack(parent: Parent, label: Label, error: unknown): undefined {
+    const { job, zone, keys, now } = parent
+    if (error instanceof Unanswered) {
+      this.doubts.fail(zone, now, { isSigned: keys !== undefined })
+      if (label.isPresent !== undefined) return undefined
+      parent.assume(this.doubts.assume(zone, now))
+      this.testLater(job, zone, async () => parent)
+    } else if (error instanceof BudgetError) {
+      // Any zone can use up a lookup's budget, which must not turn off another's label for everyone.
+      if (keys) parent.assume({ until: now })
+    } else if (isRecoverable(error)) {
+      job.host.report('failed alias', 'a delegation under _deleg cannot be followed, so NS is used')
+      parent.assume({ until: now + STAND_IN_MS })
+    } else throw error
+    return undefined
+  }
+
+  private assumeAbsent(parent: Parent): undefined {
+    if (parent.keys) parent.assume(this.doubts.assume(parent.zone, parent.now))
+    return undefined
+  }
+
+  private testLater(job: Job, zone: Name, reach: () => Promise<ZoneServers | undefined>): void {
+    job.afterwards.set(`_deleg ${zone.key}`, async () => {
+      const servers = await reach()
+      if (servers) await new Label(servers, this.doubts).testInBackground()
+    })
+  }
+}
+
+/** Whether the label has been seen, or a reply that came with this one suggests it. */
+async function isHinted(parent: Parent, points: readonly Question[]): Promise<boolean> {
+  const { job, zone, keys } = parent
+  if (wasSeen(job, zone)) return true
+  const [test, ...ahead] = await Promise.all([
+    keys && parent.peek(presenceTest(zone) as Question, 0),
+    ...points.map((point) => parent.peek(point, POINT_WAIT_MS)),
+  ])
+  return ahead.some(hasRecords) || hasRecords(test) || test?.kind === 'no-data'
+}
+
+const hasRecords = (reading?: Reading): boolean =>
+  reading?.kind === 'data' || reading?.kind === 'alias'
+
+/** What has come under the label without being asked for now: in the referral, or for a rider. */
+async function anyPoint(
+  parent: Parent,
+  label: Label,
+  points: readonly Question[],
+): Promise<Reply | undefined> {
+  const { referral } = parent
+  const carried = points
+    .values()
+    .map((point) => label.readCarried(point, referral && carriedIn(referral, point)))
+    .find(Boolean)
+  if (carried) return carried
+  for (const point of points) {
+    if (hasRecords(await parent.peek(point, Infinity)))
+      return await label.ask(point).catch(parent.excuse)
+  }
+  return undefined
+}

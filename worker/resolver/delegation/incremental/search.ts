@@ -1,0 +1,153 @@
+// The search for an SVCB delegation, from the apex of a zone that has the label down toward a name.
+import { Type } from '../../../dns/codes.ts'
+import { Ede } from '../../../dns/edns.ts'
+import type { Question } from '../../../dns/message.ts'
+import type { Name } from '../../../dns/name.ts'
+import { Bogus } from '../../../dnssec/context.ts'
+import { pinsIn } from '../../../dnssec/pins.ts'
+import { clampTtl } from '../../options.ts'
+import { decideLink, type Link } from '../../validation/link.ts'
+import { contextOf } from '../../validation/trust.ts'
+import type { Found } from '../mechanism.ts'
+import type { Parent } from '../parent.ts'
+import { Unanswered } from '../zone-servers.ts'
+import { type Label, wasSeen } from './label.ts'
+import { controlBelow, delegationPoint } from './names.ts'
+import { carriedIn, isEchoOf, type Reply } from './reply.ts'
+import { type Destination, follow } from './servers.ts'
+
+/** An unsigned zone's wildcard may make every point seem to exist, so only so many are asked for. */
+const MAX_UNSIGNED_POINTS = 6
+
+type Service = Extract<Destination, { kind: 'servers' }>
+
+const isOptOut = (link: Link): boolean => link.kind === 'unsigned' && Boolean(link.optOut)
+
+export async function search(parent: Parent, label: Label): Promise<Found | undefined> {
+  const { zone: apex, holder, child, keys, reading } = parent
+  const referred = reading.kind === 'referral' ? reading.zone : undefined
+  let isUnderWildcard = false
+  for (const [i, zone] of [...holder.descentFrom(apex)].entries()) {
+    const isShown = child?.equals(zone) || referred?.equals(zone)
+    if (!isShown && (isUnderWildcard || (!keys && i >= MAX_UNSIGNED_POINTS - 1))) continue
+    const point = delegationPoint(apex, zone)
+    const reply = point && (await askPoint(parent, label, point))
+    if (!reply?.exists) return undefined
+    // A zone may keep the targets of its aliases itself, and those names are not delegated by them.
+    if (!isShown && parent.isSeeking(zone)) return undefined
+    const destination = await follow(parent, zone, reply)
+    if (destination.kind === 'absent' || destination.kind === 'legacy') return undefined
+    if (destination.kind === 'dangling')
+      parent.job.host.report(
+        'dangling alias',
+        'a delegation under _deleg leads nowhere, so NS is used',
+      )
+    if (destination.kind === 'servers') {
+      const found = await cutAt(parent, label, zone, {
+        point: point as Question,
+        reply,
+        service: destination,
+      })
+      if (typeof found === 'object') return found
+      isUnderWildcard ||= found === 'wildcard'
+    }
+    if (isShown && !(await mayLieBelow(parent, zone))) return undefined
+  }
+  return undefined
+}
+
+async function askPoint(parent: Parent, label: Label, point: Question): Promise<Reply | undefined> {
+  const { job, zone, referral } = parent
+  const wasAsked = parent.wasAsked(point)
+  const reply =
+    label.readCarried(point, referral && carriedIn(referral, point)) ??
+    (await label.ask(point).catch((error) => {
+      if (!(error instanceof Unanswered && wasAsked)) throw error
+      return label.ask(point, { again: true })
+    }))
+  if (reply.exists && reply.answer.length && !wasSeen(job, zone))
+    await label.confirm(reply, point.type)
+  return label.isPresent ? reply : undefined
+}
+
+/** Whether the cut that a reply shows at `zone` may be a false one, with the real one further down. */
+async function mayLieBelow(parent: Parent, zone: Name): Promise<boolean> {
+  if (!parent.keys) return false
+  const link = await parent.linkAt(zone)
+  if (link.kind === 'no-cut')
+    throw new Bogus(Ede.DNSSEC_BOGUS, parent.zone, `it proves that ${zone} is not delegated`)
+  // If it were kept, it would lead the names below it past their delegations.
+  if (isOptOut(link)) parent.assume({ until: parent.now })
+  return isOptOut(link)
+}
+
+interface Candidate {
+  readonly point: Question
+  readonly reply: Reply
+  readonly service: Service
+}
+
+/**
+ * SVCB names the servers of a cut that exists anyway, however it was reached. It makes a cut by itself
+ * only if it is meant for this very name, and in a signed zone only as `decideLink` allows.
+ */
+async function cutAt(
+  parent: Parent,
+  label: Label,
+  zone: Name,
+  candidate: Candidate,
+): Promise<Found | 'wildcard' | 'unproven'> {
+  const { job, reading, now } = parent
+  const { servers, ttl, aliases } = candidate.service
+  const { verdict } = candidate.reply
+  const found = { mechanism: 'svcb', zone, servers, ttl } as const
+  const isReferred = reading.kind === 'referral' && reading.zone.equals(zone)
+  if (!verdict)
+    return isReferred || !(await isFromWildcard(parent, label, zone, candidate))
+      ? found
+      : 'wildcard'
+
+  const proven = await parent.linkAt(zone)
+  if (isOptOut(proven)) {
+    // Nothing is secure here. A wildcard goes with the referral, if there is one to show the cut.
+    const isMisplaced = reading.kind === 'referral' && !isReferred
+    return isMisplaced && (await isFromWildcard(parent, label, zone, candidate))
+      ? 'wildcard'
+      : found
+  }
+  if (proven.kind !== 'no-cut') {
+    // What anyone on the path could have said does not outrank the parent's pins.
+    const { pinAlgorithm } = job.options
+    const isPinned = pinAlgorithm !== undefined && pinsIn(proven.ds ?? [], pinAlgorithm)
+    return isPinned && aliases.some(({ security }) => security !== 'secure') ? 'unproven' : found
+  }
+  if (await isFromWildcard(parent, label, zone, candidate)) return 'wildcard'
+  const expiresAt = Math.max(
+    now + clampTtl(ttl, job.options.delegationTtl) * 1000,
+    job.budget.deadline,
+  )
+  const link = decideLink(
+    { link: proven, declaration: { verdict, aliases }, expiresAt },
+    contextOf(job),
+  )
+  return link.kind === 'no-cut' ? 'unproven' : { ...found, link }
+}
+
+/** Whether a name beside the point, which no zone has, is delegated in the same way. */
+async function isFromWildcard(
+  parent: Parent,
+  label: Label,
+  zone: Name,
+  { point, reply }: Candidate,
+): Promise<boolean> {
+  if (reply.verdict?.wildcard) return true
+  const control = await label.ask(controlBelow(point.name.parent(), point.type))
+  if (!isEchoOf(reply, control)) return false
+  if (reply.answer[0].type !== Type.DNAME) return true
+  // A DNAME answers for every name, so it is the zone of its target that may have the wildcard.
+  const destination = await follow(parent, zone, control)
+  return (
+    destination.kind === 'servers' &&
+    destination.aliases.every(({ authority }) => !authority.length)
+  )
+}

@@ -1,0 +1,23 @@
+// The one shape of every way in which a parent can name a child's servers.
+import type { Question } from '../../dns/message.ts'
+import type { Name } from '../../dns/name.ts'
+import type { Job } from '../job.ts'
+import type { Rider } from '../riders.ts'
+import type { Link } from '../validation/link.ts'
+import type { Delegation, Path, Servers } from './cut.ts'
+import type { Parent } from './parent.ts'
+
+/** What a mechanism has made of a cut. */
+export interface Found extends Servers, Pick<Delegation, 'mechanism' | 'zone'> {
+  /** Only where it is not what the parent's DS set or its denial gives. */
+  readonly link?: Link
+}
+
+export interface Mechanism {
+  /** The child that this parent delegates by it, on the way to the name being resolved. */
+  findCut(parent: Parent): Promise<Found | undefined>
+  /** What else to ask the zone at the end of `path`. `probe` is as much of `holder` as it is shown. */
+  riders?(job: Job, path: Path, holder: Name, probe: Question): Rider[]
+  /** Whether the zone may delegate names that its own records deny. */
+  overridesDenials?(job: Job, zone: Name): boolean
+}
