@@ -8,8 +8,8 @@ import { keyOfName } from '../worker/policy/index/keys.ts'
 import { ListIndex } from '../worker/policy/index/list-index.ts'
 import { compileList } from '../worker/policy/lists/compile.ts'
 import { FORMATS, ListError } from '../worker/policy/rule.ts'
-import { classify } from '../worker/resolver/classify.ts'
-import { readQuery } from '../worker/resolver/query.ts'
+import { classify } from '../worker/resolver/upstream/classify.ts'
+import { readQuery } from '../worker/service/query.ts'
 import { fail, Random } from './sampling.ts'
 
 const RECORDS =

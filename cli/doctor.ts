@@ -1,5 +1,5 @@
+import { type Finding, PROBE_NAMES } from '../worker/diagnosis/doctor.ts'
 import type { TraceView } from '../worker/http/api/trace.ts'
-import { type Finding, PROBE_NAMES } from '../worker/platform/doctor.ts'
 import { CliError, Exit } from './cli-error.ts'
 import { Client, queryOf } from './client.ts'
 import { type Command, usageError } from './command.ts'

@@ -17,7 +17,7 @@ import {
 } from '../worker/parental/webhook.ts'
 import { createNetwork } from '../worker/platform/network.ts'
 import { readSettings } from '../worker/settings/settings.ts'
-import { Turns } from '../worker/tenants/turns.ts'
+import { Turns } from '../worker/tenants/serial-queue.ts'
 import { Base } from './base.ts'
 
 const MAX_HISTORY = 100

@@ -1,4 +1,4 @@
-import { within } from '../worker/resolver/timing.ts'
+import { within } from '../worker/resolver/base/timing.ts'
 import { announce } from '../worker/tenants/announcer.ts'
 import type { Config, RemoteSource, Source } from '../worker/tenants/config.ts'
 import type { Sighting } from '../worker/tenants/device-check.ts'
@@ -6,9 +6,9 @@ import type { Edit } from '../worker/tenants/edits.ts'
 import { type ListResult, Owner } from '../worker/tenants/owner.ts'
 import type { TenantRecord } from '../worker/tenants/record.ts'
 import { Refusal, type Returned, returned } from '../worker/tenants/refusal.ts'
+import { Turns } from '../worker/tenants/serial-queue.ts'
 import { explained, unstalled } from '../worker/tenants/sources/streams.ts'
 import { DIRECTORY } from '../worker/tenants/tenant-cache.ts'
-import { Turns } from '../worker/tenants/turns.ts'
 import { Base } from './base.ts'
 
 /** How many loads one may wait behind. An import holds its files in memory meanwhile. */

@@ -1,4 +1,4 @@
-import { newestCut, type StoredCut } from '../worker/resolver/delegation/stored-cut.ts'
+import { newestCut, type StoredCut } from '../worker/resolver/cache/stored-cut.ts'
 import { Base } from './base.ts'
 
 const KEY = 'cut'

@@ -9,13 +9,13 @@ import {
   questionToText,
 } from '../../worker/dns/message.ts'
 import { rdataToText } from '../../worker/dns/rdata-text.ts'
-import { newestCut, type StoredCut } from '../../worker/resolver/delegation/stored-cut.ts'
-import type { BlobStore, Host, Stream } from '../../worker/resolver/host.ts'
-import { readQuery } from '../../worker/resolver/query.ts'
+import type { BlobStore, Host, Stream } from '../../worker/resolver/base/host.ts'
+import { newestCut, type StoredCut } from '../../worker/resolver/cache/stored-cut.ts'
+import { Visit } from '../../worker/resolver/request-scope.ts'
 import { Resolver } from '../../worker/resolver/resolver.ts'
-import { respond } from '../../worker/resolver/response.ts'
 import { Deframer, frame } from '../../worker/resolver/transport/frames.ts'
-import { Visit } from '../../worker/resolver/visit.ts'
+import { readQuery } from '../../worker/service/query.ts'
+import { respond } from '../../worker/service/response.ts'
 import { readSettings, type Variables } from '../../worker/settings/settings.ts'
 import { Random } from '../sampling.ts'
 

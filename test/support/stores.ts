@@ -1,4 +1,4 @@
-import { newestCut } from '../../worker/resolver/delegation/stored-cut.ts'
+import { newestCut } from '../../worker/resolver/cache/stored-cut.ts'
 
 /** In-memory stand-ins for the three stores, without any limits. */
 export function memoryStores(clock) {

@@ -1,7 +1,7 @@
 import type { Child } from 'hono/jsx'
 import type { TenantView } from '../http/api/views.ts'
 import { Problem } from '../http/problem.ts'
-import { TENANT_ID } from '../tenants/tokens.ts'
+import { TENANT_ID } from '../settings/tokens.ts'
 import type { Screen } from './layout.tsx'
 import type { Action, Page, Visitor } from './page.tsx'
 

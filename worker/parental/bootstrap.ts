@@ -3,12 +3,12 @@ import { Type, typeToText } from '../dns/codes.ts'
 import { Name } from '../dns/name.ts'
 import type { RRset } from '../dns/rrset.ts'
 import { signersOf } from '../dnssec/statement.ts'
-import { ResolutionError, ValidationError } from '../resolver/failure.ts'
-import type { Panel } from './panel.ts'
+import { ResolutionError, ValidationError } from '../resolver/base/failure.ts'
+import type { Panel } from './consistency.ts'
 import type { Parent } from './parent.ts'
 import { NoChange } from './report.ts'
+import { type KeyView, textsOf } from './server-data.ts'
 import type { Session } from './session.ts'
-import { type KeyView, textsOf } from './testimony.ts'
 
 async function fetchSignal(session: Session, name: Name, type: number): Promise<RRset | undefined> {
   if (session.isOver) throw new NoChange('incomplete', 'time ran out before the signals were read')

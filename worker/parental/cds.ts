@@ -12,12 +12,12 @@ import { readDs, readKeys, readSignatures } from '../dnssec/records.ts'
 import { verifyRRset, type ZoneKeys } from '../dnssec/signatures.ts'
 import { contextOf } from '../resolver/validation/trust.ts'
 import { requireSignals } from './bootstrap.ts'
+import { Panel, type Voice } from './consistency.ts'
 import { passes, requireSharedKeys, whyBroken } from './continuity.ts'
-import { Panel, type Voice } from './panel.ts'
 import { type Parent, requireSecureParent } from './parent.ts'
 import { digestOf, type Judgement, NoChange } from './report.ts'
+import type { KeyView, Testimony } from './server-data.ts'
 import type { Session } from './session.ts'
-import type { KeyView, Testimony } from './testimony.ts'
 
 /** CDS `0 0 0 00`. CDNSKEY `0 3 0 AA==` is turned into it. */
 const REMOVAL = new Uint8Array(5)

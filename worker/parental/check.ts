@@ -1,14 +1,14 @@
 // One pass: the parent, every server, then the two verdicts.
 import type { Name } from '../dns/name.ts'
-import { ResolutionError } from '../resolver/failure.ts'
+import { ResolutionError } from '../resolver/base/failure.ts'
 import { confirmsDs, type DsChange, dsTexts, judgeCds, type RequestMark } from './cds.ts'
 import { confirmsNs, judgeCsync, laterSerials, type NsChange, type Serials } from './csync.ts'
 import { nameText, type Parent, readParent } from './parent.ts'
 import { digestOf, type Judgement, NoChange, type Report, type Status } from './report.ts'
+import { type Testimony, takeTestimony } from './server-data.ts'
 import { describeAll } from './server-report.ts'
 import type { Session } from './session.ts'
 import { labelOf, type Target, targetsOf } from './targets.ts'
-import { type Testimony, takeTestimony } from './testimony.ts'
 
 /** What has been seen of a child, so that older requests cannot be replayed. */
 export interface Marks {

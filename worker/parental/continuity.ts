@@ -4,10 +4,10 @@ import { verifyKeySet } from '../dnssec/entry-points.ts'
 import { readKeys } from '../dnssec/records.ts'
 import { verifyRRset } from '../dnssec/signatures.ts'
 import { contextOf } from '../resolver/validation/trust.ts'
-import type { Voice } from './panel.ts'
+import type { Voice } from './consistency.ts'
 import { NoChange } from './report.ts'
+import { type KeyView, textsOf } from './server-data.ts'
 import type { Session } from './session.ts'
-import { type KeyView, textsOf } from './testimony.ts'
 
 export function passes(check: () => unknown): boolean {
   try {

@@ -4,14 +4,14 @@ import { Type, typeToText } from '../dns/codes.ts'
 import { Name } from '../dns/name.ts'
 import { isEarlier } from '../dns/serial.ts'
 import { pinsIn } from '../dnssec/pins.ts'
+import { Panel } from './consistency.ts'
 import { requireSharedKeys, whyBroken } from './continuity.ts'
-import { hear } from './conversation.ts'
-import { Panel } from './panel.ts'
 import { type Parent, requireSecureParent } from './parent.ts'
 import { type Judgement, NoChange, type NsData } from './report.ts'
+import { hear } from './server-client.ts'
+import { type CsyncView, greet, type Testimony } from './server-data.ts'
 import type { Session } from './session.ts'
 import { labelOf, targetsOf } from './targets.ts'
-import { type CsyncView, greet, type Testimony } from './testimony.ts'
 
 const CsyncFlag = { IMMEDIATE: 1, SOAMINIMUM: 2 } as const
 const SYNCED_TYPES: readonly number[] = [Type.NS, Type.A, Type.AAAA]

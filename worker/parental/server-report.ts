@@ -2,7 +2,7 @@
 
 import { readKeys } from '../dnssec/records.ts'
 import type { ServerReport } from './report.ts'
-import { type Testimony, textsOf } from './testimony.ts'
+import { type Testimony, textsOf } from './server-data.ts'
 
 const MAX_DETAIL_CHARACTERS = 200_000
 

@@ -1,14 +1,14 @@
 // The resolver as a parental agent needs it: with nothing cached, and with time for many servers.
 import type { Question } from '../dns/message.ts'
-import { Budget } from '../resolver/budget.ts'
-import type { Resolution } from '../resolver/cache/answer.ts'
+import { lookup } from '../resolver/answer/lookup.ts'
+import type { Resolution } from '../resolver/base/answer.ts'
+import { Budget } from '../resolver/base/budget.ts'
+import { type Host, NO_STORES } from '../resolver/base/host.ts'
+import type { ResolverOptions } from '../resolver/base/options.ts'
 import { Storage } from '../resolver/cache/storage.ts'
 import { decide, riders } from '../resolver/delegation/decide.ts'
 import { createMechanisms } from '../resolver/delegation/mechanisms.ts'
-import { type Host, NO_STORES } from '../resolver/host.ts'
 import { createJob, createMemory, type Job, type Memory } from '../resolver/job.ts'
-import { lookup } from '../resolver/lookup.ts'
-import type { ResolverOptions } from '../resolver/options.ts'
 import { Connections } from '../resolver/transport/connections.ts'
 
 /** Nothing new is begun after this long. */

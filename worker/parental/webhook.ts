@@ -1,7 +1,7 @@
 // Signed as standardwebhooks.com describes, so that its libraries can verify a delivery.
 import { createHmac, randomBytes, randomUUID } from 'node:crypto'
 import { fromBase64, toBase64 } from '../dns/encodings.ts'
-import type { Clock } from '../resolver/host.ts'
+import type { Clock } from '../resolver/base/host.ts'
 import type { Report } from './report.ts'
 import { toNsupdate } from './scripts.ts'
 

@@ -1,4 +1,4 @@
-import type { Clock, Host, Network, Stores } from '../resolver/host.ts'
+import type { Clock, Host, Network, Stores } from '../resolver/base/host.ts'
 import type { Settings } from '../settings/settings.ts'
 import { createNetwork } from './network.ts'
 import type { Env, Runtime } from './runtime.ts'

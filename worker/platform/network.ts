@@ -1,6 +1,6 @@
 import { MAX_MESSAGE_BYTES } from '../dns/message.ts'
-import type { Network, Stream } from '../resolver/host.ts'
-import { DNS_PORT, type Endpoint, type StreamEndpoint } from '../resolver/transport/endpoint.ts'
+import { DNS_PORT, type Endpoint, type StreamEndpoint } from '../resolver/base/endpoint.ts'
+import type { Network, Stream } from '../resolver/base/host.ts'
 import type { Settings } from '../settings/settings.ts'
 import { readBody } from './body.ts'
 import { reachWhenDeployed } from './reach.ts'

@@ -1,7 +1,7 @@
 // Where a deployed Worker's sockets cannot go. A refusal looks like any failed connect, so the
 // address is judged before dialling.
 import { inRanges, isPublic } from '../dns/address.ts'
-import type { Reach } from '../resolver/host.ts'
+import type { Reach } from '../resolver/base/host.ts'
 
 /** cloudflare.com/ips, and the ranges of 1.1.1.1, which are refused too. */
 const isCloudflare = inRanges(

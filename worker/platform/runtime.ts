@@ -5,7 +5,7 @@ import type { ListBlob } from '../../durable/list-blob.ts'
 import type { QueryLog } from '../../durable/query-log.ts'
 import type { Tenant } from '../../durable/tenant.ts'
 import type { ZoneCut } from '../../durable/zone-cut.ts'
-import type { Clock } from '../resolver/host.ts'
+import type { Clock } from '../resolver/base/host.ts'
 import type { Variables } from '../settings/settings.ts'
 
 /** A Durable Object's methods, as its stub offers them. */

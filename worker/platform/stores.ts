@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
+import type { BlobStore, CutObjects, Stores } from '../resolver/base/host.ts'
 import { FLUSHES_KEY } from '../resolver/cache/flushes.ts'
-import type { BlobStore, CutObjects, Stores } from '../resolver/host.ts'
 import type { Env, Runtime } from './runtime.ts'
 
 const KV_MIN_SECONDS = 60

@@ -1,12 +1,12 @@
 // Finds the one rule that decides a query: by place in the chain, then list, then trigger.
 import { Ede } from '../dns/edns.ts'
 import type { Question } from '../dns/message.ts'
-import { ResolutionError } from '../resolver/failure.ts'
+import { ResolutionError } from '../resolver/base/failure.ts'
 import { keyOfName } from './index/keys.ts'
 import { matchAddresses, matchName, matchServerNames } from './match.ts'
 import { type ActiveList, isPassing, type Match, type Policy } from './policy.ts'
 import { matchPersonalRule, matchRebinding, matchSafeSearch } from './protections.ts'
-import { addressesIn, type Step, servicesIn, Truth, type Upstream } from './truth.ts'
+import { addressesIn, type Step, servicesIn, Truth, type Upstream } from './unfiltered.ts'
 
 export interface Inquiry {
   readonly question: Question

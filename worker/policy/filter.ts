@@ -1,6 +1,6 @@
 // Applies a policy to a query, after the shared cache, so that tenants share that and nothing else.
 import { Ede, type ExtendedError } from '../dns/edns.ts'
-import { ResolutionError } from '../resolver/failure.ts'
+import { ResolutionError } from '../resolver/base/failure.ts'
 import { failure, type Outcome } from '../resolver/resolver.ts'
 import { type Decision, evaluate, type Inquiry } from './evaluate.ts'
 import type { Match, Policy } from './policy.ts'

@@ -9,12 +9,12 @@ import { Name } from '../dns/name.ts'
 import { targetOf } from '../dns/rdata.ts'
 import { isDenial, type RRset, toRRsets } from '../dns/rrset.ts'
 import { parseZone } from '../dns/zone-text.ts'
-import { Answer, type Resolution } from '../resolver/cache/answer.ts'
+import { Answer, type Resolution } from '../resolver/base/answer.ts'
 import type { Outcome } from '../resolver/resolver.ts'
 import type { Inquiry } from './evaluate.ts'
 import type { ListIndex } from './index/list-index.ts'
 import type { Match, Policy } from './policy.ts'
-import type { Step } from './truth.ts'
+import type { Step } from './unfiltered.ts'
 
 /** Short, so that clients soon notice a change. An RPZ's own TTLs hold up to the second figure. */
 const TTL = { usual: 30, most: 300 }

@@ -3,8 +3,8 @@ import { Type } from '../dns/codes.ts'
 import { TextError } from '../dns/errors.ts'
 import { Name } from '../dns/name.ts'
 import { parseRecordList } from '../dns/zone-text.ts'
-import type { ConfiguredCut } from '../resolver/delegation/cut.ts'
-import { parseTcpEndpoint, tcpEndpoint } from '../resolver/transport/endpoint.ts'
+import type { ConfiguredCut } from '../resolver/base/cut.ts'
+import { parseTcpEndpoint, tcpEndpoint } from '../resolver/base/endpoint.ts'
 import { splitList } from './values.ts'
 
 /** a.root-servers.net to m.root-servers.net. */

@@ -7,16 +7,16 @@ import { DELEG_CODE_POINTS } from '../dns/deleg.ts'
 import { TextError } from '../dns/errors.ts'
 import { Name } from '../dns/name.ts'
 import { type Anchor, parseAnchors, ROOT_ANCHORS } from '../dnssec/anchors.ts'
-import { parsedBy } from '../resolver/cache/stored-values.ts'
-import type { ResolverOptions, TtlRange } from '../resolver/options.ts'
 import {
   parseHttpsEndpoint,
   parseTcpEndpoint,
   type StreamEndpoint,
-} from '../resolver/transport/endpoint.ts'
-import { hashToken, TENANT_ID } from '../tenants/tokens.ts'
+} from '../resolver/base/endpoint.ts'
+import type { ResolverOptions, TtlRange } from '../resolver/base/options.ts'
+import { parsedBy } from '../resolver/cache/stored-values.ts'
 import { parseCodePoints, parseIncrementalDeleg, parsePinAlgorithm } from './delegations.ts'
 import { IANA_ROOT_HINTS, parseRootHints } from './root-hints.ts'
+import { hashToken, TENANT_ID } from './tokens.ts'
 import { json, parseBoolean, splitList, wholeNumber } from './values.ts'
 import { parseZones } from './zones.ts'
 

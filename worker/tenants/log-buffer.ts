@@ -1,6 +1,6 @@
 import type { Env } from '../platform/runtime.ts'
-import type { Host } from '../resolver/host.ts'
-import { sleep } from '../resolver/timing.ts'
+import type { Host } from '../resolver/base/host.ts'
+import { sleep } from '../resolver/base/timing.ts'
 import type { LogEntry } from './log.ts'
 
 const BATCH_MS = 5000

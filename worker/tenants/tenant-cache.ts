@@ -2,13 +2,13 @@
 import { LRUCache } from 'lru-cache'
 import type { Env } from '../platform/runtime.ts'
 import type { Policy } from '../policy/policy.ts'
-import { Flights } from '../resolver/flights.ts'
-import type { Host } from '../resolver/host.ts'
-import { LATE, within } from '../resolver/timing.ts'
+import type { Host } from '../resolver/base/host.ts'
+import { Flights } from '../resolver/base/singleflight.ts'
+import { LATE, within } from '../resolver/base/timing.ts'
+import { isSameSecret, isToken, tenantIdIn } from '../settings/tokens.ts'
 import { IndexCache } from './index-cache.ts'
 import { Profile } from './profile.ts'
 import type { BlobRef, TenantRecord } from './record.ts'
-import { isSameSecret, isToken, tenantIdIn } from './tokens.ts'
 
 /** A copy is renewed in the background from the first age, and waited for from the second. */
 const AGE_MS = { renew: 30_000, wait: 50_000 }

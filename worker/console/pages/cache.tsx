@@ -1,4 +1,4 @@
-import type { CutView } from '../../resolver/inspection.ts'
+import type { CutView } from '../../diagnosis/inspection.ts'
 import { CutCard } from '../cut-card.tsx'
 import { Field, Press, Submit } from '../forms.tsx'
 import { orRefusal, type Page, search } from '../page.tsx'

@@ -1,6 +1,6 @@
 import type { Child, FC } from 'hono/jsx'
 import type { TraceView } from '../../http/api/trace.ts'
-import { SOURCE_WORDS } from '../../resolver/trace.ts'
+import { SOURCE_WORDS } from '../../resolver/base/trace.ts'
 import { CutCard } from '../cut-card.tsx'
 import { Check, Field, Select, Submit } from '../forms.tsx'
 import { orRefusal, type Page, search, type Visitor } from '../page.tsx'

@@ -4,11 +4,11 @@ import type { Context } from 'hono'
 import * as z from 'zod'
 import type { Tenant } from '../../../durable/tenant.ts'
 import type { Env, Remote } from '../../platform/runtime.ts'
+import type { Host } from '../../resolver/base/host.ts'
 import { parsedBy } from '../../resolver/cache/stored-values.ts'
-import type { Host } from '../../resolver/host.ts'
+import type { AppEnv, Service } from '../../service/service.ts'
 import type { TenantRecord } from '../../tenants/record.ts'
 import { parseNameParameter } from '../json-form.ts'
-import type { AppEnv, Service } from '../service.ts'
 
 export interface Call<Params = unknown, Query = unknown, Body = unknown> {
   readonly c: Context<AppEnv>

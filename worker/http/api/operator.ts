@@ -1,8 +1,8 @@
 import * as z from 'zod'
+import { findingSchema, PROBE_NAMES, runProbe } from '../../diagnosis/doctor.ts'
+import { cutSchema, inspectCuts } from '../../diagnosis/inspection.ts'
 import { Name } from '../../dns/name.ts'
-import { findingSchema, PROBE_NAMES, runProbe } from '../../platform/doctor.ts'
-import { cutSchema, inspectCuts } from '../../resolver/inspection.ts'
-import { Visit } from '../../resolver/visit.ts'
+import { Visit } from '../../resolver/request-scope.ts'
 import { Problem } from '../problem.ts'
 import { domainParameter, forAdmin, type Operation } from './operation.ts'
 

@@ -1,14 +1,14 @@
 // Mounts the operations: who may call each, what it is given, and how its reply is sent.
 
 import { type Context, Hono } from 'hono'
-import type { Host } from '../../resolver/host.ts'
+import type { Host } from '../../resolver/base/host.ts'
+import type { AppEnv, Service, ServiceOf } from '../../service/service.ts'
+import { isToken, TENANT_ID, tenantIdIn } from '../../settings/tokens.ts'
 import type { TenantRecord } from '../../tenants/record.ts'
 import { parseOrRefuse } from '../../tenants/refusal.ts'
 import { readTenant } from '../../tenants/tenant-cache.ts'
-import { isToken, TENANT_ID, tenantIdIn } from '../../tenants/tokens.ts'
 import { clientAddress } from '../client.ts'
 import { Problem } from '../problem.ts'
-import type { AppEnv, Service, ServiceOf } from '../service.ts'
 import { backupOperations } from './backup.ts'
 import { explainOperation } from './explain.ts'
 import { readJson } from './json-body.ts'

@@ -1,4 +1,5 @@
 import * as z from 'zod'
+import { hashToken, newTenantId, newToken, TENANT_ID } from '../../settings/tokens.ts'
 import {
   type Collection,
   type Config,
@@ -16,7 +17,6 @@ import { type Edit, findItem } from '../../tenants/edits.ts'
 import type { TenantRecord } from '../../tenants/record.ts'
 import { Refusal, unwrap } from '../../tenants/refusal.ts'
 import { DIRECTORY } from '../../tenants/tenant-cache.ts'
-import { hashToken, newTenantId, newToken, TENANT_ID } from '../../tenants/tokens.ts'
 import {
   forAdmin,
   forTenant,

@@ -1,9 +1,9 @@
 import * as z from 'zod'
+import { trace, traceSchema } from '../../diagnosis/inspection.ts'
 import { Flag } from '../../dns/codes.ts'
-import { NO_STORES } from '../../resolver/host.ts'
-import { trace, traceSchema } from '../../resolver/inspection.ts'
+import { NO_STORES } from '../../resolver/base/host.ts'
+import { Visit } from '../../resolver/request-scope.ts'
 import { Resolver } from '../../resolver/resolver.ts'
-import { Visit } from '../../resolver/visit.ts'
 import { explain, explainQuery, explanation } from './explain.ts'
 import { type Call, forAdmin, forTenant, type Operation } from './operation.ts'
 

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache'
 import type { ExtendedError } from '../../dns/edns.ts'
-import { backOffMs } from '../timing.ts'
+import { backOffMs } from '../base/timing.ts'
 
 /** A failure this long after the last one starts the back-off again (RFC 9520's upper bound). */
 const FORGET_MS = 300_000

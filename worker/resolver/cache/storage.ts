@@ -1,8 +1,8 @@
-import { type Assuming, isConfirmed } from '../assumption.ts'
-import type { Budget } from '../budget.ts'
-import type { Host, Stores } from '../host.ts'
-import { backOffMs, LATE, within } from '../timing.ts'
-import type { Tracer } from '../trace.ts'
+import { type Assuming, isConfirmed } from '../base/assumption.ts'
+import type { Budget } from '../base/budget.ts'
+import type { Host, Stores } from '../base/host.ts'
+import { backOffMs, LATE, within } from '../base/timing.ts'
+import type { Tracer } from '../base/trace.ts'
 import type { Connections } from '../transport/connections.ts'
 
 type Tier = keyof Stores

@@ -2,7 +2,7 @@
 import * as z from 'zod'
 import { fromBase64, toBase64 } from '../../dns/encodings.ts'
 import { decodeMessage, type Question } from '../../dns/message.ts'
-import { Answer, SECURITIES } from './answer.ts'
+import { Answer, SECURITIES } from '../base/answer.ts'
 import {
   fromJsonBytes,
   nameSchema,

@@ -4,7 +4,7 @@ import * as z from 'zod'
 import { isAddress } from '../../dns/address.ts'
 import { fromBase64 } from '../../dns/encodings.ts'
 import { Name } from '../../dns/name.ts'
-import type { NameServer } from '../delegation/cut.ts'
+import type { NameServer } from '../base/cut.ts'
 
 /** A string that `parse` turns into a value. What it throws becomes the schema's complaint. */
 export function parsedBy<T>(parse: (text: string) => T): z.ZodType<T, string> {

@@ -1,10 +1,10 @@
 // The one shape of every way in which a parent can name a child's servers.
 import type { Question } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
+import type { Delegation, Path, Servers } from '../base/cut.ts'
 import type { Job } from '../job.ts'
-import type { Rider } from '../riders.ts'
-import type { Link } from '../validation/link.ts'
-import type { Delegation, Path, Servers } from './cut.ts'
+import type { Rider } from '../upstream/context.ts'
+import type { Link } from '../validation/decide-link.ts'
 import type { Parent } from './parent.ts'
 
 /** What a mechanism has made of a cut. */

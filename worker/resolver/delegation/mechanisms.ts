@@ -1,4 +1,4 @@
-import type { ResolverOptions } from '../options.ts'
+import type { ResolverOptions } from '../base/options.ts'
 import { deleg } from './deleg/mechanism.ts'
 import { incrementalDeleg } from './incremental/mechanism.ts'
 import type { Found, Mechanism } from './mechanism.ts'

@@ -1,6 +1,6 @@
 import { ownRRset, rrsetBytes } from '../../dns/rrset.ts'
-import { clampTtl, type ResolverOptions } from '../options.ts'
-import { type Delegation, identitiesOf, type NameServer, type Servers } from './cut.ts'
+import { type Delegation, identitiesOf, type NameServer, type Servers } from '../base/cut.ts'
+import { clampTtl, type ResolverOptions } from '../base/options.ts'
 
 /** Names, and addresses, that are kept even if fewer are used: RD=0 queries show them all. */
 const KEPT = 64

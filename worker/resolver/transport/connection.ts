@@ -1,7 +1,7 @@
 import { concat, getU16, setU16 } from '../../dns/bytes.ts'
-import type { Budget } from '../budget.ts'
-import { BudgetError } from '../failure.ts'
-import type { Clock, Stream } from '../host.ts'
+import type { Budget } from '../base/budget.ts'
+import { BudgetError } from '../base/failure.ts'
+import type { Clock, Stream } from '../base/host.ts'
 import { Deframer, frame } from './frames.ts'
 
 export class TransportError extends Error {

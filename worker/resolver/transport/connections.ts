@@ -1,9 +1,14 @@
-import type { Budget } from '../budget.ts'
-import { BudgetError } from '../failure.ts'
-import type { Host } from '../host.ts'
-import { LATE, within } from '../timing.ts'
+import type { Budget } from '../base/budget.ts'
+import {
+  type Endpoint,
+  endpointKey,
+  type HttpsEndpoint,
+  type StreamEndpoint,
+} from '../base/endpoint.ts'
+import { BudgetError } from '../base/failure.ts'
+import type { Host } from '../base/host.ts'
+import { LATE, within } from '../base/timing.ts'
 import { Connection, TransportError } from './connection.ts'
-import { type Endpoint, endpointKey, type HttpsEndpoint, type StreamEndpoint } from './endpoint.ts'
 
 /** Cloudflare's limit for one request, shared by sockets, fetch, KV and the Cache API. */
 const SLOTS = 6

@@ -10,7 +10,7 @@ import {
   type StreamEndpoint,
   splitPort,
   tcpEndpoint,
-} from '../../resolver/transport/endpoint.ts'
+} from '../../resolver/base/endpoint.ts'
 import { Refusal } from '../refusal.ts'
 
 export function parseListUrl(text: string): URL {

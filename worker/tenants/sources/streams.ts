@@ -1,7 +1,7 @@
 import { concat } from '../../dns/bytes.ts'
 import { ListError } from '../../policy/rule.ts'
-import type { Clock } from '../../resolver/host.ts'
-import { LATE, within } from '../../resolver/timing.ts'
+import type { Clock } from '../../resolver/base/host.ts'
+import { LATE, within } from '../../resolver/base/timing.ts'
 
 export type Chunks = AsyncIterable<Uint8Array>
 

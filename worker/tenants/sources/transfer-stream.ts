@@ -9,7 +9,7 @@ import {
 } from '../../dns/message.ts'
 import { openStream } from '../../platform/network.ts'
 import { listTooLong, MAX_LIST_BYTES } from '../../policy/lists/compile.ts'
-import type { Stream } from '../../resolver/host.ts'
+import type { Stream } from '../../resolver/base/host.ts'
 import { Deframer, frame } from '../../resolver/transport/frames.ts'
 import { type Outbound, parseServer, SourceError } from './addresses.ts'
 import { Tsig, type TsigKey } from './tsig.ts'

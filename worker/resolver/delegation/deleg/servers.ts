@@ -7,9 +7,9 @@ import type { Name } from '../../../dns/name.ts'
 import { readItems, readParams, readPlainName } from '../../../dns/params.ts'
 import { type Reader, readEach } from '../../../dns/reader.ts'
 import type { RRset } from '../../../dns/rrset.ts'
-import { isRecoverable } from '../../failure.ts'
-import { LATE, within } from '../../timing.ts'
-import type { NameServer, Servers } from '../cut.ts'
+import type { NameServer, Servers } from '../../base/cut.ts'
+import { isRecoverable } from '../../base/failure.ts'
+import { LATE, within } from '../../base/timing.ts'
 import type { Parent } from '../parent.ts'
 
 /** Includes in a row, each alias on the way counting as one more; and includes in all. */

@@ -7,7 +7,12 @@ import { cacheTtl, isDenial } from '../../../dns/rrset.ts'
 import { Bogus, type Context } from '../../../dnssec/context.ts'
 import { isCompact, type Span } from '../../../dnssec/span.ts'
 import { type Sections, type Verdict, validateStatement } from '../../../dnssec/statement.ts'
-import { type Reading, type Referral, type Statement, substituteDname } from '../../classify.ts'
+import {
+  type Reading,
+  type Referral,
+  type Statement,
+  substituteDname,
+} from '../../upstream/classify.ts'
 import { linkFromProof } from '../../validation/trust.ts'
 import type { ZoneServers } from '../zone-servers.ts'
 

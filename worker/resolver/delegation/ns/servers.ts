@@ -3,8 +3,8 @@ import { Type } from '../../../dns/codes.ts'
 import type { Name } from '../../../dns/name.ts'
 import { targetOf } from '../../../dns/rdata.ts'
 import type { RRset } from '../../../dns/rrset.ts'
-import type { Referral } from '../../classify.ts'
-import type { NameServer, Servers } from '../cut.ts'
+import type { NameServer, Servers } from '../../base/cut.ts'
+import type { Referral } from '../../upstream/classify.ts'
 
 /** Section 3.2 of the parent-centric specification. Sibling glue is as good as any. */
 export function serversOfNs(

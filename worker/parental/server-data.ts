@@ -1,0 +1,142 @@
+// What one address says about the child's DS and NS sets.
+
+import { addressToText, addressType } from '../dns/address.ts'
+import { Type } from '../dns/codes.ts'
+import { Name } from '../dns/name.ts'
+import { targetOf } from '../dns/rdata.ts'
+import { rdataToText } from '../dns/rdata-text.ts'
+import { readEach } from '../dns/reader.ts'
+import type { RRset } from '../dns/rrset.ts'
+import { soaSerial } from '../dns/serial.ts'
+import { readTypeBitmap } from '../dns/type-bitmap.ts'
+import type { NameServer } from '../resolver/base/cut.ts'
+import { nsDataOf, type Parent } from './parent.ts'
+import type { NsData } from './report.ts'
+import { Conversation, type Heard, hear, Trouble } from './server-client.ts'
+import type { Session } from './session.ts'
+import type { Target } from './targets.ts'
+
+/** Each costs every server two questions. */
+const MAX_GLUED_NAMES = 26
+
+export interface KeyView {
+  readonly dnskey?: RRset
+  readonly soa: RRset
+  readonly cds?: RRset
+  readonly cdnskey?: RRset
+}
+
+export interface Csync {
+  readonly serial: number
+  readonly flags: number
+  readonly types: readonly number[]
+}
+
+export interface CsyncView {
+  readonly serial: number
+  readonly set?: RRset
+  /** If the set is one well-formed record. */
+  readonly csync?: Csync
+  /** The delegation as it would be after this server's CSYNC. */
+  readonly data?: NsData
+}
+
+export interface Testimony {
+  readonly target: Target
+  readonly ds: Heard<KeyView>
+  readonly csync: Heard<CsyncView>
+  /** It has been unreachable through every retry. */
+  readonly leftOut?: boolean
+}
+
+async function askSoa(conversation: Conversation): Promise<{ soa: RRset; serial: number }> {
+  const soa = await conversation.ask(Type.SOA)
+  if (!soa) throw new Trouble('failed', 'it has no SOA record for the zone')
+  return { soa, serial: soaSerial(soa.rdatas[0]) }
+}
+
+/** Shows that an address serves the zone under these DS records, if there are any. */
+export async function greet(
+  session: Session,
+  parent: Parent,
+  target: Target,
+): Promise<{ conversation: Conversation; dnskey?: RRset; soa: RRset; serial: number }> {
+  const conversation = new Conversation(session, parent.child, target)
+  const dnskey = await conversation
+    .openWith(parent.secure ? parent.ds : [])
+    .catch(async (error: unknown) => {
+      if (!(error instanceof Trouble) || (error.status !== 'lame' && error.status !== 'silent'))
+        throw error
+      // One that fails on DNSKEY alone is there all the same.
+      await conversation.ask(Type.SOA).catch(() => Promise.reject(error))
+      throw new Trouble('failed', `asked for DNSKEY, ${error.message}`)
+    })
+  return { conversation, dnskey, ...(await askSoa(conversation)) }
+}
+
+/** NS first, then glue for the names that result (RFC 7477 section 3.2). */
+async function askData(
+  conversation: Conversation,
+  parent: Parent,
+  { types }: Csync,
+): Promise<NsData> {
+  const names = types.includes(Type.NS)
+    ? ((await conversation.ask(Type.NS))?.rdatas.map(targetOf) ?? [])
+    : parent.ns.map((name) => Name.parse(name))
+  if (names.filter((name) => name.isWithin(parent.child)).length > MAX_GLUED_NAMES)
+    throw new Trouble('unusable', `it names more than ${MAX_GLUED_NAMES} servers inside the zone`)
+  const servers: NameServer[] = []
+  for (const name of names.map((each) => each.lowerCase())) {
+    const addresses: string[] = []
+    for (const type of name.isWithin(parent.child) ? [Type.A, Type.AAAA] : []) {
+      const found = types.includes(type)
+        ? (await conversation.ask(type, name))?.rdatas.map(addressToText)
+        : parent.glue[name.toString()]?.filter((address) => addressType(address) === type)
+      addresses.push(...(found ?? []))
+    }
+    servers.push({ name, addresses })
+  }
+  return nsDataOf(parent.child, servers)
+}
+
+/** Between two equal SOA serials, so that the data is of one version of the zone (RFC 7477 section 3.1). */
+async function askCsync(
+  conversation: Conversation,
+  parent: Parent,
+  serial: number,
+): Promise<CsyncView> {
+  const set = await conversation.ask(Type.CSYNC)
+  const [csync] = readEach(set?.rdatas.length === 1 ? set.rdatas : [], (reader) => ({
+    serial: reader.u32(),
+    flags: reader.u16(),
+    types: readTypeBitmap(reader),
+  }))
+  if (!csync) return { serial, set }
+  const data = await askData(conversation, parent, csync)
+  if ((await askSoa(conversation)).serial !== serial)
+    throw new Trouble('failed', 'its SOA serial changed while it was being asked')
+  return { serial, set, csync, data }
+}
+
+export async function takeTestimony(
+  session: Session,
+  parent: Parent,
+  target: Target,
+): Promise<Testimony> {
+  const greeting = await hear(() => greet(session, parent, target))
+  if (greeting.status !== 'answered') return { target, ds: greeting, csync: greeting }
+  const { conversation, dnskey, soa, serial } = greeting
+  return {
+    target,
+    ds: await hear(async () => ({
+      dnskey,
+      soa,
+      cds: await conversation.ask(Type.CDS),
+      cdnskey: await conversation.ask(Type.CDNSKEY),
+    })),
+    csync: await hear(() => askCsync(conversation, parent, serial)),
+  }
+}
+
+export const textsOf = (set: RRset | undefined): string[] =>
+  set?.rdatas.map((rdata) => rdataToText(set.type, rdata)).sort() ?? []

@@ -1,0 +1,84 @@
+// Answers one question from the caches or by iteration, following aliases to their end.
+
+import type { Question } from '../../dns/message.ts'
+import type { Name } from '../../dns/name.ts'
+import { Answer, type Resolution } from '../base/answer.ts'
+import { isRecoverable, ResolutionError } from '../base/failure.ts'
+import { questionKey } from '../cache/answer-cache.ts'
+import { holderOf } from '../iteration/iterate.ts'
+import type { Job } from '../job.ts'
+import { isUnderAnchor } from '../validation/validator.ts'
+import { aliasQuestion, aliasTarget, checkChain, joinChain } from './aliases.ts'
+import { askAuthority } from './authority.ts'
+import { resolveLocally } from './local-zones.ts'
+import { synthesise } from './synthesis.ts'
+
+/** `aliases` are the names that led here. The question's name is in lower case. */
+export async function lookup(
+  job: Job,
+  question: Question,
+  aliases: readonly Name[] = [],
+): Promise<Answer> {
+  const { answers, host, options, storage } = job
+  const local = resolveLocally(question, options.zones)
+  if (local) host.tracer?.answer(question, 'local')
+  if (local) return Answer.of(question, local, host.clock.now())
+
+  const goodAt = Math.max(host.clock.now(), job.outlast)
+  const isStep = aliases.length > 0 || job.seeking.length > 0
+  // KV holds only what clients ask for, and is too slow to try for every step on the way.
+  const tiers = isStep ? (['cache'] as const) : (['cache', 'kv'] as const)
+  const remembered = answers.fresh(question, goodAt, job.accepts)
+  if (remembered) host.tracer?.answer(question, 'memory')
+  if (remembered) return remembered
+  let resolution = job.outlast ? undefined : synthesise(job, question)
+  const isSynthesised = resolution !== undefined
+  const kind =
+    job.accepts === 'unchecked' && isUnderAnchor(job, holderOf(question)) ? job.accepts : undefined
+  const stored = !isSynthesised && (await answers.load(question, goodAt, kind, tiers, storage))
+  if (stored) return stored
+
+  resolution ??= cachedAlias(job, question, goodAt)
+  host.tracer?.answer(question, isSynthesised ? 'proof' : resolution ? 'memory' : 'network')
+  resolution ??= await (isStep ? askStep : askAuthority)(job, question)
+  const target = aliasTarget(resolution, question)
+  if (target) {
+    const chain = [...aliases, question.name]
+    checkChain(chain, target)
+    const rest = (await lookup(job, { name: target, type: question.type }, chain)).resolution(
+      host.clock.now(),
+    )
+    // Again, so that a chain may be no longer for having a cached tail.
+    checkChain(chain, target, rest)
+    resolution = joinChain(resolution, rest)
+  }
+  const answer = Answer.of(question, resolution, host.clock.now())
+  // Random names would only push out what is worth keeping.
+  if (!isSynthesised) answers.save(answer, storage)
+  return answer
+}
+
+function cachedAlias(job: Job, question: Question, goodAt: number): Resolution | undefined {
+  const alias = aliasQuestion(question)
+  const link =
+    alias && job.answers.fresh(alias, goodAt, job.accepts)?.resolution(job.host.clock.now())
+  return link && aliasTarget(link, question) ? link : undefined
+}
+
+/** An alias's target or a server's name shares the failure cache with clients' own questions. */
+async function askStep(job: Job, question: Question): Promise<Resolution> {
+  const { budget, failures, host, seeking } = job
+  const key = questionKey(question, job.accepts)
+  const failure = failures.get(key, host.clock.now())
+  if (failure) throw new ResolutionError(failure.code, failure.text)
+  // A server's name may fail here only because of the cycle that it is in.
+  const isFairTry = !seeking.length && budget.allowsFairTry(host.clock.now())
+  try {
+    return await askAuthority(job, question)
+  } catch (error) {
+    if (isFairTry && isRecoverable(error)) {
+      failures.add(key, error.extendedError, host.clock.now())
+    }
+    throw error
+  }
+}

@@ -1,0 +1,37 @@
+import { addressType, parseAddress } from '../../dns/address.ts'
+import { fromOctets } from '../../dns/bytes.ts'
+import { Rcode, Type } from '../../dns/codes.ts'
+import type { Question } from '../../dns/message.ts'
+import { toRRsets } from '../../dns/rrset.ts'
+import { Answer } from '../base/answer.ts'
+import { findDelegation } from '../iteration/iterate.ts'
+import type { Job } from '../job.ts'
+import { resolveLocally } from './local-zones.ts'
+
+/**
+ * An NS query with RD clear gets the parent's set (section 5.2), in the form of a referral, since
+ * that set is never an answer (section 3.4). Where no NS records make a cut it is a query like any other.
+ */
+export async function lookupParentSide(job: Job, question: Question): Promise<Answer> {
+  const isLocal = resolveLocally(question, job.options.zones)
+  const delegation = isLocal ? undefined : await findDelegation(job, question.name)
+  if (!delegation || delegation.mechanism === 'deleg' || delegation.mechanism === 'svcb')
+    return await job.lookup(job, question)
+
+  const now = job.host.clock.now()
+  const { zone, servers, expiresAt } = delegation
+  const ttl = Math.max(0, Math.floor((expiresAt - now) / 1000))
+  const rdatas = servers.map(({ name }) => fromOctets((name ?? zone).wire))
+  const glue = servers.flatMap(({ name = zone, addresses }) =>
+    addresses.map(parseAddress).map((rdata) => ({ name, type: addressType(rdata), ttl, rdata })),
+  )
+  const authority = [{ name: zone, type: Type.NS, ttl, rdatas, signatures: [] }]
+  const referral = {
+    rcode: Rcode.NOERROR,
+    answer: [],
+    authority,
+    additional: toRRsets(glue),
+    via: zone.labelCount > 1 ? [{ zone, servers }] : [],
+  }
+  return Answer.of(question, { ...referral, security: 'insecure' }, now)
+}

@@ -1,0 +1,38 @@
+import { Type } from '../../dns/codes.ts'
+import type { Question } from '../../dns/message.ts'
+import { anchorFor } from '../../dnssec/anchors.ts'
+import type { Resolution } from '../base/answer.ts'
+import { holdsAt } from '../base/assumption.ts'
+import { configuredCutFor } from '../base/options.ts'
+import { holderOf, overridesDenials } from '../iteration/iterate.ts'
+import type { Job } from '../job.ts'
+import { substituteDname } from '../upstream/classify.ts'
+import { contextOf } from '../validation/trust.ts'
+import { isUnderAnchor } from '../validation/validator.ts'
+
+/** From a secure DNAME above the name, or from its zone's NSEC or NSEC3 records (RFC 8198). */
+export function synthesise(job: Job, question: Question): Resolution | undefined {
+  const holder = holderOf(question)
+  if (job.accepts || !isUnderAnchor(job, holder)) return undefined
+  const now = job.host.clock.now()
+  // What a zone says does not reach into a configured zone or under another anchor.
+  const [configured, anchor] = [
+    configuredCutFor(holder, job.options),
+    anchorFor(holder, job.options.anchors),
+  ]
+  const top = anchor?.zone.isBelow(configured.zone) ? anchor.zone : configured.zone
+  for (const below of question.name.descentFrom(top)) {
+    const held = job.answers.fresh({ name: below.parent(), type: Type.DNAME }, now)?.resolution(now)
+    // One that came from a wildcard has a proof beside it, and redirects nothing.
+    const isUsable =
+      held?.security === 'secure' && !held.authority.length && held.answer.length === 1
+    const found = isUsable && substituteDname(held.answer, question)
+    if (found) return { ...held, ...found }
+  }
+  const denials = job.denials.closest(holder, top)
+  if (!denials || overridesDenials(job, denials.zone)) return undefined
+  if (holdsAt(denials, now) && !job.cuts.disowns(denials))
+    return denials.synthesise(question, contextOf(job), now)
+  job.denials.forget(denials.zone)
+  return undefined
+}

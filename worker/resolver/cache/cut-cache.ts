@@ -1,0 +1,256 @@
+import { LRUCache } from 'lru-cache'
+import type { Name } from '../../dns/name.ts'
+import { rrsetBytes } from '../../dns/rrset.ts'
+import type { Answer } from '../base/answer.ts'
+import { isConfirmed } from '../base/assumption.ts'
+import {
+  type Cut,
+  type Delegation,
+  isUsableUnder,
+  lastCut,
+  type Path,
+  serversBytes,
+  sharesServer,
+} from '../base/cut.ts'
+import { configuredCutFor, type ResolverOptions } from '../base/options.ts'
+import { type Link, linkBytes } from '../validation/decide-link.ts'
+import type { Flushes } from './flushes.ts'
+import type { Storage } from './storage.ts'
+import { type CutState, type LabelState, loadCut, storeCut } from './stored-cut.ts'
+import { fromJsonBytes, toJsonBytes } from './stored-values.ts'
+import { Rations } from './zone-rate-limit.ts'
+
+const MEMORY_BYTES = 8 << 20
+const NO_CUT_MS = 600_000
+const MIN_RENEWAL_MS = 1_800_000
+
+/** Delegations: in memory, then the Cache API, then each cut's Durable Object. */
+export class CutCache {
+  private readonly options: ResolverOptions
+  private readonly flushes: Flushes
+  /** Expired ones stay, to tell later whether the zone has changed hands. */
+  private readonly states = new LRUCache<string, CutState>({
+    maxSize: MEMORY_BYTES,
+    sizeCalculation: ({ delegation: { servers, proof }, link }) =>
+      500 + serversBytes(servers) + rrsetBytes(...proof) + linkBytes(link),
+  })
+  /** Links at names that no referral led to: the root, and cuts within one server or behind a resolver. */
+  private readonly otherLinks = new LRUCache<string, Link>({
+    maxSize: 2 << 20,
+    sizeCalculation: linkBytes,
+  })
+  private readonly otherLabels = new LRUCache<string, LabelState>({ max: 1000 })
+  /** Looks in the stores that find nothing, by parent. */
+  private readonly misses = new Rations(16)
+  /** Cuts that get an object, by the domain that they are below. */
+  private readonly newObjects = new Rations(32)
+  /** Until when a name is taken to be no cut. */
+  private readonly noCutUntil = new LRUCache<string, number>({ max: 4000 })
+
+  constructor(options: ResolverOptions, flushes: Flushes) {
+    this.options = options
+    this.flushes = flushes
+  }
+
+  /** The best zone cut for a name, with the cuts above it (section 3.5). */
+  pathTo(name: Name, storage: Storage): Promise<Path> {
+    const top = configuredCutFor(name, this.options)
+    storage.tracer?.cut(top, 'configured')
+    return this.extend([top], name, storage)
+  }
+
+  /** Walks down from the end of a path for as long as the next cut is known. */
+  async extend(path: Path, name: Name, storage: Storage): Promise<Path> {
+    const parent = lastCut(path)
+    if (parent.kind === 'forward') return path
+    const below = [...name.descentFrom(parent.zone)]
+    const child =
+      this.fromMemory(parent, below, storage.now()) ??
+      (await this.fromStores(parent, below, storage))
+    if (child) storage.tracer?.cut(child, 'memory')
+    return child ? this.extend([...path, child], name, storage) : path
+  }
+
+  /** Replaces whatever was held for the cut (section 3.7). */
+  learn(path: Path, delegation: Delegation, storage: Storage): void {
+    const { zone } = delegation
+    const parent = lastCut(path)
+    const before = this.states.peek(zone.key)
+    const childDepths = before?.childDepths ?? []
+    const held = this.label(zone)
+    // Anyone on the path can refer to other servers, which must not wipe out what is certain.
+    const isSameZone = before && sharesServer(before.delegation.servers, delegation.servers)
+    const label = isSameZone || held?.certain ? held : undefined
+    // Whoever holds a domain can make up any number of cuts below it.
+    const domain = path.at(2)?.zone
+    const local = domain !== undefined && !this.newObjects.take(domain, storage.now())
+    this.save({ delegation, childDepths, label, local }, storage)
+    this.otherLabels.delete(zone.key)
+    this.noCutUntil.delete(zone.key)
+    this.otherLinks.delete(zone.key)
+    if (!local) this.misses.give(parent.zone)
+    const above = this.states.peek(parent.zone.key)
+    if (above && !above.childDepths.includes(zone.labelCount)) {
+      this.save({ ...above, childDepths: [...above.childDepths, zone.labelCount] }, storage)
+    }
+  }
+
+  /** The parent answered for this name itself, so any cut that it once had on the way is gone. */
+  learnNoCut(parent: Cut, name: Name, storage: Storage): void {
+    for (const zone of name.descentFrom(parent.zone)) this.revoke(zone, storage)
+    this.noCutUntil.set(name.key, storage.now() + NO_CUT_MS)
+  }
+
+  revoke(zone: Name, storage: Storage): void {
+    const state = this.states.peek(zone.key)
+    if (!state?.delegation.servers.length) return
+    const delegation = { ...state.delegation, servers: [], proof: [], receivedAt: storage.now() }
+    this.save({ ...state, delegation, link: undefined }, storage)
+  }
+
+  link(name: Name, now: number): Link | undefined {
+    const links = [this.otherLinks.get(name.key), this.states.peek(name.key)?.link]
+    return links.find((link) => link && now < link.expiresAt)
+  }
+
+  setLink(name: Name, link: Link, storage: Storage): void {
+    const state = this.states.peek(name.key)
+    if (state?.delegation.servers.length && storage.now() < state.delegation.expiresAt) {
+      this.otherLinks.delete(name.key)
+      const expiresAt = Math.min(
+        link.expiresAt,
+        (link.kind === 'signed' && link.keys?.expiresAt) || Infinity,
+      )
+      // Some links last minutes, and each isolate renews them. That is not worth an object's write.
+      const isBrief = state.link !== undefined && expiresAt - storage.now() < MIN_RENEWAL_MS
+      this.save({ ...state, link }, storage, !isBrief)
+    } else this.otherLinks.set(name.key, link)
+  }
+
+  /** The last that is known, which may have expired. */
+  label(zone: Name): LabelState | undefined {
+    return this.states.peek(zone.key)?.label ?? this.otherLabels.get(zone.key)
+  }
+
+  setLabel(zone: Name, label: LabelState, storage: Storage): void {
+    const state = this.states.peek(zone.key)
+    if (!state) this.otherLabels.set(zone.key, label)
+    // A zone without children is tested again every few minutes, which is not worth a write each time.
+    else if (state.label && !state.childDepths.length)
+      this.states.set(zone.key, { ...state, label })
+    else this.save({ ...state, label }, storage)
+  }
+
+  /** Drops from memory what has been flushed, and all that is cheap to learn again. */
+  sweep(): void {
+    for (const [key, { delegation }] of [...this.states])
+      if (this.isFlushed(delegation)) this.states.delete(key)
+    for (const cache of [this.otherLinks, this.otherLabels, this.noCutUntil]) cache.clear()
+  }
+
+  hasChildren(zone: Name): boolean {
+    return Boolean(this.states.peek(zone.key)?.childDepths.length)
+  }
+
+  isNoCut(name: Name, now: number): boolean {
+    return now < (this.noCutUntil.get(name.key) ?? 0)
+  }
+
+  /** Whether a zone that the answer came through has since gone, or moved to other servers. */
+  disowns(answer: Pick<Answer, 'via' | 'receivedAt'>): boolean {
+    return answer.via.some(({ zone, servers }) => {
+      const current = this.states.peek(zone.key)?.delegation
+      if (!current || current.servers === servers || current.receivedAt < answer.receivedAt) {
+        return false
+      }
+      return !sharesServer(servers, current.servers)
+    })
+  }
+
+  private isFlushed({ zone, receivedAt }: Delegation): boolean {
+    return this.flushes.covers({ receivedAt, owners: [zone] }, true)
+  }
+
+  private fromMemory(parent: Cut, names: readonly Name[], now: number): Delegation | undefined {
+    return names
+      .map((name) => this.states.get(name.key)?.delegation)
+      .find((delegation) => delegation && isUsableUnder(parent, delegation, now))
+  }
+
+  /** Most zones have no children, and cost no call. Under the others, random names run dry. */
+  private async fromStores(
+    parent: Cut,
+    names: readonly Name[],
+    storage: Storage,
+  ): Promise<Delegation | undefined> {
+    const depths =
+      parent.kind === 'delegation'
+        ? this.states.peek(parent.zone.key)?.childDepths
+        : [parent.zone.labelCount + 1]
+    for (const zone of names) {
+      if (!depths?.includes(zone.labelCount) || this.isNoCut(zone, storage.now())) continue
+      if (!this.misses.take(parent.zone, storage.now())) return undefined
+      const delegation = await this.load(parent, zone, storage)
+      if (!delegation) continue
+      this.misses.give(parent.zone)
+      return delegation
+    }
+    return undefined
+  }
+
+  private async load(parent: Cut, zone: Name, storage: Storage): Promise<Delegation | undefined> {
+    const cached = await storage.read('cache', (cache) => cache.get(this.cacheKey(zone)))
+    if (cached) await this.flushes.prime(storage)
+    this.adopt(zone, fromJsonBytes(cached))
+    const found = this.fromMemory(parent, [zone], storage.now())
+    if (found) storage.tracer?.cut(found, 'cache')
+    if (found) return found
+
+    const stored = await storage.read('objects', (objects) => objects.read(zone.toString()))
+    if (stored) await this.flushes.prime(storage)
+    const state = this.adopt(zone, stored)
+    if (state) this.saveToCache(state, storage)
+    const read = this.fromMemory(parent, [zone], storage.now())
+    if (read) storage.tracer?.cut(read, 'objects')
+    return read
+  }
+
+  /** Takes a stored state into memory, unless memory has a newer one. */
+  private adopt(zone: Name, stored: unknown): CutState | undefined {
+    const state = stored ? loadCut(stored, this.options.scope) : undefined
+    if (!state?.delegation.zone.equals(zone)) return undefined
+    if (this.isFlushed(state.delegation)) return undefined
+    const held = this.states.peek(zone.key)
+    if (held && held.delegation.receivedAt >= state.delegation.receivedAt) return undefined
+    const known = this.label(zone)
+    const isNewer = known?.certain && known.expiresAt > (state.label?.expiresAt ?? 0)
+    this.states.set(zone.key, isNewer ? { ...state, label: known } : state)
+    return state
+  }
+
+  private save(state: CutState, storage: Storage, toObject = true): void {
+    const { zone, expiresAt } = state.delegation
+    this.states.set(zone.key, state)
+    if (state.local || expiresAt <= storage.now()) return
+    this.saveToCache(state, storage)
+    if (!toObject) return
+    storage.writeLater('objects', zone.key, state.delegation, (objects) => {
+      const latest = this.states.peek(zone.key)
+      const cut = latest && isConfirmed(latest.delegation) ? latest : state
+      return objects.write(zone.toString(), storeCut(cut, this.options.scope))
+    })
+  }
+
+  private saveToCache(state: CutState, storage: Storage): void {
+    const key = this.cacheKey(state.delegation.zone)
+    const seconds = Math.ceil((state.delegation.expiresAt - storage.now()) / 1000)
+    if (seconds <= 0) return
+    storage.writeLater('cache', key, state.delegation, (cache) =>
+      cache.put(key, toJsonBytes(storeCut(state, this.options.scope)), seconds),
+    )
+  }
+
+  private cacheKey(zone: Name): string {
+    return `cut ${zone}`
+  }
+}

@@ -1,0 +1,94 @@
+// A zone cut's state as the Durable Objects and the Cache API hold it: see docs/storage.md.
+
+import * as z from 'zod'
+import { fromBase64, toBase64 } from '../../dns/encodings.ts'
+import { decodeMessage, encodeMessage } from '../../dns/message.ts'
+import { toRecords, toRRsets } from '../../dns/rrset.ts'
+import { type Delegation, MECHANISMS } from '../base/cut.ts'
+import { type Link, linkSchema, storeLink } from '../validation/decide-link.ts'
+import { nameSchema, parsedBy, serversSchema, storeServers } from './stored-values.ts'
+
+const CUT_FORMAT = 1
+
+const labelSchema = z.object({
+  state: z.enum(['present', 'absent', 'failed']),
+  /** It is present, and not an echo of a wildcard. */
+  certain: z.boolean().optional(),
+  expiresAt: z.number(),
+})
+/** The outcome of the zone's own _deleg presence test. */
+export type LabelState = z.output<typeof labelSchema>
+
+export interface CutState {
+  readonly delegation: Delegation
+  /** The label counts of the children that it has been seen to have. Only there is one looked for. */
+  readonly childDepths: readonly number[]
+  /** What has been validated of the delegation, with the zone's keys. */
+  readonly link?: Link
+  readonly label?: LabelState
+  /** Kept in this isolate alone. */
+  readonly local?: boolean
+}
+
+const schema = z.object({
+  format: z.literal(CUT_FORMAT),
+  scope: z.string(),
+  mechanism: z.enum(MECHANISMS),
+  label: labelSchema.optional(),
+  zone: nameSchema,
+  parent: nameSchema,
+  referredBy: z.string(),
+  servers: serversSchema,
+  proof: parsedBy((text) => toRRsets(decodeMessage(fromBase64(text)).authority)),
+  link: linkSchema.optional(),
+  receivedAt: z.number(),
+  expiresAt: z.number(),
+  childDepths: z.array(z.number()),
+})
+
+export type StoredCut = z.input<typeof schema>
+
+export function storeCut(
+  { delegation, childDepths, link, label }: CutState,
+  scope: string,
+): StoredCut {
+  const { zone, parent, referredBy, servers, receivedAt, expiresAt } = delegation
+  return {
+    format: CUT_FORMAT,
+    scope,
+    mechanism: delegation.mechanism,
+    label,
+    zone: zone.toString(),
+    parent: parent.toString(),
+    referredBy,
+    servers: storeServers(servers),
+    proof: toBase64(encodeMessage({ authority: toRecords(delegation.proof) })),
+    link: link && storeLink(link),
+    receivedAt,
+    expiresAt,
+    childDepths: [...childDepths],
+  }
+}
+
+/** Undefined for anything that this version, under these settings, did not write. */
+export function loadCut(stored: unknown, scope: string): CutState | undefined {
+  const { data } = schema.safeParse(stored)
+  if (data?.scope !== scope) return undefined
+  const { format: _format, scope: _scope, childDepths, link, label, ...fields } = data
+  const delegation: Omit<Delegation, symbol> = { kind: 'delegation', ...fields }
+  return { delegation: delegation as Delegation, childDepths, link, label }
+}
+
+/** The newest referral wins whole (section 3.7). Only the hint of where children lie is kept. */
+export function newestCut(held: StoredCut | undefined, offered: StoredCut): StoredCut {
+  if (held?.format !== offered.format || held.scope !== offered.scope) return offered
+  const childDepths = [...new Set([...held.childDepths, ...offered.childDepths])]
+  if (held.receivedAt === offered.receivedAt)
+    return {
+      ...offered,
+      link: offered.link ?? held.link,
+      label: offered.label ?? held.label,
+      childDepths,
+    }
+  return { ...(held.receivedAt > offered.receivedAt ? held : offered), childDepths }
+}

@@ -1,0 +1,46 @@
+import type { Host } from './base/host.ts'
+import { sleep } from './base/timing.ts'
+import type { Job } from './job.ts'
+
+/**
+ * One client's request. Policy may make several lookups for it, and the platform's limits are on
+ * the request, so they share one budget and one set of connections.
+ */
+export class Visit {
+  readonly host: Host
+  private job?: Job
+  /** The request itself, and each lookup that is under way. */
+  private holders = 1
+
+  constructor(host: Host) {
+    this.host = host
+  }
+
+  /** Whether some of the budget may be gone. */
+  get hasBegun(): boolean {
+    return this.job !== undefined
+  }
+
+  hold(create: () => Job): Job {
+    this.holders++
+    this.job ??= create()
+    return this.job
+  }
+
+  /** Once for each `hold`, and once when the response is ready. */
+  release(): void {
+    if (--this.holders || !this.job) return
+    this.host.waitUntil(finish(this.job))
+    this.job = undefined
+  }
+}
+
+async function finish({ afterwards, connections, flushes, host, storage }: Job): Promise<void> {
+  // The response leaves first.
+  await sleep(host.clock, 0)
+  // None of it is needed, and the next query will try again.
+  for (const work of afterwards.values()) await work().catch(() => {})
+  connections.close()
+  await storage.flush()
+  if (storage.wasRead) await flushes.poll(storage)
+}

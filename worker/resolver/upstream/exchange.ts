@@ -1,0 +1,183 @@
+// Puts one question to a zone's servers: the best first, and another whenever the last is late.
+import { Ede } from '../../dns/edns.ts'
+import type { Question } from '../../dns/message.ts'
+import { Bogus } from '../../dnssec/context.ts'
+import { type Cut, lastCut, type Path } from '../base/cut.ts'
+import { endpointToText } from '../base/endpoint.ts'
+import { ResolutionError, ValidationError } from '../base/failure.ts'
+import { within } from '../base/timing.ts'
+import type { Job } from '../job.ts'
+import type { Attempt, Result } from './attempt.ts'
+import type { Reading } from './classify.ts'
+import type { Rider } from './context.ts'
+import { LATE_MS, Pending } from './pending.ts'
+import { RELAY, Schedule } from './planner.ts'
+
+/** How long a doubtful reply waits for a better one. */
+const DOUBT_MS = 1000
+/** Leaves a socket for the lookup of another server's address. */
+const MAX_ATTEMPTS_AT_ONCE = 4
+/** After so many bogus replies, the fault is taken to be the zone's. */
+const MAX_BOGUS_REPLIES = 6
+
+export interface Inquiry<T> {
+  readonly question: Question
+  /** The minimised form of `question`, or the same object. */
+  readonly probe: Question
+  readonly riders?: readonly Rider[]
+  /** The attempt was for the probe or the question. It throws Bogus to have another server asked. */
+  judge(reading: Reading, attempt: Attempt): Promise<T>
+}
+
+/** Runs in the loop's turn, and may end the exchange. */
+type Event<T> = () => Promise<T | undefined> | undefined
+
+export function exchange<T extends object>(job: Job, path: Path, inquiry: Inquiry<T>): Promise<T> {
+  return new Exchange(job, path, inquiry).run()
+}
+
+class Exchange<T extends object> {
+  private readonly job: Job
+  private readonly cut: Cut
+  private readonly inquiry: Inquiry<T>
+  private readonly schedule: Schedule
+  private readonly pending = new Set<Pending>()
+  private readonly events: Event<T>[] = []
+  private readonly bogus: Bogus[] = []
+  private wake?: () => void
+  private searches = 0
+  private lateAt = 0
+  private giveUpAt = Infinity
+  private fallback?: T
+  private complaint?: string
+
+  constructor(job: Job, path: Path, inquiry: Inquiry<T>) {
+    this.job = job
+    this.cut = lastCut(path)
+    this.inquiry = inquiry
+    this.schedule = new Schedule(job, path, inquiry.probe, inquiry.question)
+  }
+
+  private get deadline(): number {
+    return Math.min(this.job.budget.deadline, this.giveUpAt)
+  }
+
+  private get now(): number {
+    return this.job.host.clock.now()
+  }
+
+  private get anyUnderWay(): boolean {
+    return this.pending.size + this.searches > 0
+  }
+
+  async run(): Promise<T> {
+    try {
+      for (;;) {
+        const reply = await this.events.shift()?.()
+        if (reply) return reply
+        if (this.events.length) continue
+        if (this.now >= this.deadline) break
+        if (this.now >= this.lateAt) this.startNext()
+        if (!this.anyUnderWay) break
+        const woken = new Promise<void>((resolve) => {
+          this.wake = resolve
+        })
+        await within(this.job.host.clock, Math.min(this.lateAt, this.deadline) - this.now, woken)
+      }
+      if (this.fallback) return this.fallback
+      throw this.failure()
+    } finally {
+      for (const pending of this.pending) pending.abandon()
+    }
+  }
+
+  private failure(): ResolutionError {
+    const [bogus] = this.bogus
+    if (bogus) return new ValidationError(bogus.code, bogus.message)
+    const [silent] = this.pending
+    const why =
+      this.complaint ??
+      (silent && `${endpointToText(silent.attempt.server.endpoint)} is silent`) ??
+      (this.now >= this.deadline ? 'time ran out' : this.schedule.excuse)
+    const text = `no usable answer from the servers of ${this.cut.zone}: ${why}`
+    return new ResolutionError(Ede.NO_REACHABLE_AUTHORITY, text)
+  }
+
+  private startNext(): void {
+    const next = this.schedule.next(this.now, this.anyUnderWay)
+    if (!next) this.lateAt = this.schedule.nextDueAt(this.now)
+    else if (next instanceof Promise) this.awaitSearch(next)
+    else this.launch(next)
+  }
+
+  private awaitSearch(search: Promise<void>): void {
+    this.searches++
+    this.lateAt = this.now + LATE_MS.most
+    this.on(search, () => {
+      this.searches--
+      this.lateAt = 0
+      return undefined
+    })
+  }
+
+  private launch(attempt: Attempt): void {
+    // The oldest keeps its place, in case all are merely slow.
+    const [, secondOldest] = this.pending
+    if (this.pending.size >= MAX_ATTEMPTS_AT_ONCE && this.pending.delete(secondOldest))
+      secondOldest.abandon()
+    const pending = new Pending(this.job, attempt, this.cut.zone, {
+      riders: this.inquiry.riders,
+      needsDe: this.schedule.needsDe,
+      onRepeat: () => this.schedule.repeated(attempt),
+    })
+    this.pending.add(pending)
+    this.lateAt = pending.lateAt
+    this.on(pending.result, (result) =>
+      this.pending.delete(pending) ? this.land(pending, result) : undefined,
+    )
+  }
+
+  private async land(pending: Pending, result: Result): Promise<T | undefined> {
+    const { attempt } = pending
+    this.schedule.ended(attempt, result)
+    if (result.kind === 'read') {
+      pending.offerRiders()
+      const reply = await this.accept(attempt, result.reading)
+      if (reply && !result.doubtful) return reply
+      if (reply) this.giveUpAt = Math.min(this.giveUpAt, this.now + DOUBT_MS)
+      this.fallback ??= reply
+    } else {
+      pending.abandon()
+      if (attempt.server.identity !== RELAY || !this.complaint) {
+        this.complaint = `${endpointToText(attempt.server.endpoint)} ${result.why}`
+      }
+    }
+    this.lateAt = 0
+    return undefined
+  }
+
+  private async accept(attempt: Attempt, reading: Reading): Promise<T | undefined> {
+    const { server } = attempt
+    try {
+      return await this.inquiry.judge(reading, attempt)
+    } catch (error) {
+      if (!(error instanceof Bogus)) throw error
+      this.job.host.tracer?.rejected(this.cut.zone, attempt, error.message)
+      this.job.servers.distrust(server.key, this.cut.zone, this.now)
+      this.schedule.rejected(attempt)
+      if (this.bogus.push(error) >= MAX_BOGUS_REPLIES) this.giveUpAt = 0
+      return undefined
+    }
+  }
+
+  private on<Value>(work: Promise<Value>, handle: (value: Value) => ReturnType<Event<T>>): void {
+    const post = (event: Event<T>): void => {
+      this.events.push(event)
+      this.wake?.()
+    }
+    work.then(
+      (value) => post(() => handle(value)),
+      (error: unknown) => post(() => Promise.reject(error)),
+    )
+  }
+}

@@ -1,0 +1,221 @@
+import type { Question } from '../../dns/message.ts'
+import type { Name } from '../../dns/name.ts'
+import { hasAdt } from '../../dnssec/delegation-types.ts'
+import { readKeys } from '../../dnssec/records.ts'
+import { delegationsOf, lastCut, type Path } from '../base/cut.ts'
+import { endpointKey } from '../base/endpoint.ts'
+import type { Job } from '../job.ts'
+import type { Attempt, Result } from './attempt.ts'
+import { type Server, Slist } from './slist.ts'
+
+/** Of one query to one address (RFC 9520 section 3.1). A query in another form starts afresh. */
+const MAX_TRIES = 3
+/** For one question, to all of a zone's servers. */
+const MAX_SENDS = 32
+/** After so many refusals of a minimised question, the fault is taken to lie in the question. */
+const MAX_MINIMISED_ERRORS = 3
+/** The same goes for silence this long after the first server was asked. */
+const MINIMISED_SILENCE_MS = 1500
+/** A silent server is asked again, on a new connection, this long after each try. */
+const RESEND_MS = 1200
+/** How long a zone's own servers have before the relay joins the race, and if all failed lately. */
+const RELAY_AFTER_MS = { usually: 2500, whenFailing: 400 }
+
+export const RELAY = 'relay'
+
+interface Retry {
+  readonly attempt: Attempt
+  readonly dueAt: number
+  readonly isRepeat: boolean
+}
+
+/** Decides whom to ask next, and how, from what has happened in one exchange so far. */
+export class Schedule {
+  private readonly job: Job
+  private readonly zone: Name
+  private readonly question: Question
+  private readonly slist: Slist
+  private readonly recurse: boolean
+  private readonly startedAt: number
+  private readonly relays: Server[]
+  private readonly retries = new Map<string, Retry>()
+  /** Servers that were asked and have sent no DNS message back. */
+  private readonly unheard = new Set<string>()
+  /** By server, how often it has been asked again for want of any reply. */
+  private readonly repeats = new Map<string, number>()
+  private probe: Question
+  private minimisedErrors = 0
+  private sends = 0
+  private firstSentAt = Infinity
+  private relayed = false
+  private allFailedLately = true
+
+  /** `probe` is the minimised form of `question`, or the same object. */
+  constructor(job: Job, path: Path, probe: Question, question: Question) {
+    const cut = lastCut(path)
+    this.job = job
+    this.zone = cut.zone
+    this.probe = probe
+    this.question = question
+    this.slist = new Slist(job, cut)
+    this.recurse = cut.kind === 'forward'
+    this.startedAt = job.host.clock.now()
+    // Names under a stub or forward zone are the operator's own business.
+    const isPublic = cut.kind === 'delegation' ? path[0].kind === 'hints' : cut.relayable
+    // A relay would follow the NS records that another mechanism has ruled out.
+    const relayable = isPublic && delegationsOf(path).every(({ mechanism }) => mechanism === 'ns')
+    this.relays = (relayable ? job.options.relayUrls : [])
+      .map((url) => ({ transport: 'https' as const, url }))
+      .map((endpoint) => ({ endpoint, key: endpointKey(endpoint), identity: RELAY }))
+      .sort((a, b) => this.failuresOf(a) - this.failuresOf(b))
+  }
+
+  /** When `next` may have something that it does not have now. */
+  nextDueAt(now: number): number {
+    const times = [...this.retries.values()].map(({ dueAt }) => dueAt)
+    return Math.min(...[...times, this.relayAt].filter((time) => time > now))
+  }
+
+  /** Why there was nobody to ask, if that is how it ended. */
+  get excuse(): string {
+    const { blocked, held, forbidden } = this.slist.skipped
+    if (forbidden) return 'their addresses are private or reserved'
+    if (blocked) return 'Workers cannot connect to their addresses'
+    return held ? 'they failed moments ago' : 'no address was found for them'
+  }
+
+  /** An attempt to make, or a search for addresses that has begun. */
+  next(now: number, anyUnderWay: boolean): Attempt | Promise<void> | undefined {
+    const sparingSockets = this.job.connections.isOnLastSocket && (this.mayRelay || this.relayed)
+    if (this.mayRelay && (now >= this.relayAt || sparingSockets)) return this.relay()
+    if (sparingSockets) return undefined
+    if (now >= this.firstSentAt + MINIMISED_SILENCE_MS) this.probe = this.question
+    if (this.sends < MAX_SENDS) {
+      const server = this.slist.next()
+      if (server) {
+        const { probe: question, recurse } = this
+        const { de } = this.job.servers.get(server.key, this.zone, now)
+        const withDe =
+          this.job.options.deleg.enabled && !recurse && (de !== 'shuns' || this.needsDe)
+        return this.direct(
+          { server, question, tries: 0, edns: withDe ? 'de' : 'plain', recurse },
+          now,
+        )
+      }
+      const next = this.slist.search(false) ?? this.retry(now)
+      if (next) return next
+      if (this.slist.hasUntried) return this.next(now, anyUnderWay)
+      // A server in a blocked range has its other addresses there too.
+      const search =
+        this.slist.skipped.blocked && this.mayRelay ? undefined : this.slist.search(true)
+      if (search) return search
+    }
+    return !anyUnderWay && this.mayRelay ? this.relay() : undefined
+  }
+
+  /** Plans what might still work with a server whose attempt has ended. */
+  ended(attempt: Attempt, result: Result): void {
+    const { server, question } = attempt
+    this.retries.delete(server.key)
+    if (result.kind !== 'unreachable' && result.kind !== 'dropped') this.unheard.delete(server.key)
+    if (server.identity === RELAY) return
+    if (result.kind === 'dropped') this.repeat(attempt, 0)
+    else if (result.kind === 'no-edns')
+      this.plan({ ...attempt, edns: attempt.edns === 'de' && 'plain' })
+    else if (result.kind === 'unusable' && question !== this.question) {
+      // The relaxed mode of RFC 9156 section 2.1.
+      if (++this.minimisedErrors >= MAX_MINIMISED_ERRORS) this.probe = this.question
+      this.plan({ ...attempt, question: this.question })
+    } else if (result.kind === 'unusable' && result.offersRecursion && !attempt.recurse) {
+      this.plan({ ...attempt, recurse: true })
+    } else if (result.kind === 'read' && result.doubtful && !attempt.recurse) {
+      if (result.reading.kind === 'no-data') this.plan({ ...attempt, recurse: true })
+    }
+  }
+
+  /** Its reply was bogus. The zone's keys may only now have shown that it needs the flag. */
+  rejected(attempt: Attempt): void {
+    if (attempt.edns === 'plain' && !attempt.recurse && this.needsDe)
+      this.plan({ ...attempt, edns: 'de' })
+  }
+
+  /** The attempt has made the next try by itself, sooner. The one after that keeps its time. */
+  repeated(attempt: Attempt): void {
+    const { key } = attempt.server
+    const planned = this.retries.get(key)
+    this.repeats.set(key, (this.repeats.get(key) ?? 0) + 1)
+    this.retries.delete(key)
+    if (planned) this.repeat(planned.attempt, planned.dueAt + RESEND_MS)
+  }
+
+  /** The relay stands in for servers that cannot be reached, never for ones that we refused. */
+  private get mayRelay(): boolean {
+    const { blocked, held, forbidden } = this.slist.skipped
+    return this.relays.length > 0 && !forbidden && blocked + held + this.unheard.size > 0
+  }
+
+  private get relayAt(): number {
+    if (this.relayed) return 0
+    const failing = this.sends > 0 && this.allFailedLately
+    return this.startedAt + RELAY_AFTER_MS[failing ? 'whenFailing' : 'usually']
+  }
+
+  private relay(): Attempt {
+    this.relayed = true
+    const [server] = this.relays.splice(0, 1)
+    return { server, question: this.question, tries: 0, edns: 'plain', recurse: true }
+  }
+
+  private retry(now: number): Attempt | undefined {
+    const due = [...this.retries.values()].find(({ dueAt }) => dueAt <= now)
+    if (!due) return undefined
+    const { key } = due.attempt.server
+    if (due.isRepeat) this.repeats.set(key, (this.repeats.get(key) ?? 0) + 1)
+    const question = due.attempt.question === this.question ? this.question : this.probe
+    return this.direct({ ...due.attempt, question }, now)
+  }
+
+  private direct(attempt: Attempt, now: number): Attempt {
+    const { server, tries } = attempt
+    this.sends++
+    this.firstSentAt = Math.min(this.firstSentAt, now)
+    if (!tries) this.unheard.add(server.key)
+    if (!this.failuresOf(server)) this.allFailedLately = false
+    this.retries.delete(server.key)
+    this.repeat(attempt, now + RESEND_MS)
+    return attempt
+  }
+
+  /** The last try is with the whole question and no unusual flag, in case the server drops either. */
+  private repeat(previous: Attempt, dueAt: number): void {
+    const { server, edns } = previous
+    const tries = (this.repeats.get(server.key) ?? 0) + 1
+    if (tries >= MAX_TRIES) return
+    const isLast = tries === MAX_TRIES - 1
+    const { de } = this.job.servers.get(server.key, this.zone, this.job.host.clock.now())
+    const attempt: Attempt = {
+      ...previous,
+      tries: previous.tries + 1,
+      question: isLast ? this.question : previous.question,
+      edns: (de === 'takes' && !isLast) || this.needsDe ? edns : edns && 'plain',
+    }
+    this.retries.set(server.key, { attempt, dueAt, isRepeat: true })
+  }
+
+  private plan(changed: Attempt): void {
+    const attempt = { ...changed, tries: changed.tries + 1 }
+    this.retries.set(attempt.server.key, { attempt, dueAt: 0, isRepeat: false })
+  }
+
+  /** Under ADT no referral is good without the flag. */
+  get needsDe(): boolean {
+    const { cuts, host, options } = this.job
+    const link = cuts.link(this.zone, host.clock.now())
+    const keys = readKeys((link?.kind === 'signed' && link.keys?.rdatas) || [])
+    return options.deleg.enabled && hasAdt({ zone: this.zone, keys }, options.deleg.adt)
+  }
+
+  private failuresOf({ key }: Server): number {
+    return this.job.servers.get(key, this.zone, this.job.host.clock.now()).failures
+  }
+}

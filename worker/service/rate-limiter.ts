@@ -1,0 +1,35 @@
+import { LRUCache } from 'lru-cache'
+import { addressToText, parseAddress } from '../dns/address.ts'
+import { Problem } from '../http/problem.ts'
+import { TokenBucket } from '../resolver/base/token-bucket.ts'
+
+/** Queries a minute from one client, as this isolate sees them. */
+export class RateLimiter {
+  private readonly perMinute: number
+  private readonly buckets = new LRUCache<string, TokenBucket>({ max: 20_000 })
+
+  constructor(perMinute: number) {
+    this.perMinute = perMinute
+  }
+
+  /** Each `account` at an address has a share of its own. */
+  allows(address: string, now: number, account = ''): boolean {
+    if (!this.perMinute) return true
+    // One subscriber has a whole /64.
+    const client = address.includes(':') ? addressToText(parseAddress(address).fill(0, 8)) : address
+    const intervalMs = 60_000 / this.perMinute
+    let bucket = this.buckets.get(account + client)
+    if (!bucket) {
+      bucket = new TokenBucket(this.perMinute, intervalMs, now)
+      this.buckets.set(account + client, bucket)
+    }
+    return bucket.take(now)
+  }
+
+  check(address: string, now: number, account?: string): void {
+    if (this.allows(address, now, account)) return
+    throw new Problem(429, `the limit is ${this.perMinute} queries a minute`, {
+      'retry-after': String(Math.ceil(60 / this.perMinute)),
+    })
+  }
+}
