@@ -1,0 +1,7 @@
+export { ChildZone } from './child-zone.ts'
+export { Directory } from './directory.ts'
+export { FlushLog } from './flush-log.ts'
+export { ListBlob } from './list-blob.ts'
+export { QueryLog } from './query-log.ts'
+export { Tenant } from './tenant.ts'
+export { ZoneCut } from './zone-cut.ts'
