@@ -1,5 +1,5 @@
 // The Worker, with the stores that a request's path names made to fail, stall or stay empty.
-import { createApp } from '../worker/http/app.ts'
+import { createApp } from '../worker/app.ts'
 import type { Env } from '../worker/platform/runtime.ts'
 import { workerd } from '../worker/platform/workerd.ts'
 

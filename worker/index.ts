@@ -1,4 +1,4 @@
-import { createApp } from './http/app.ts'
+import { createApp } from './app.ts'
 import type { Env } from './platform/runtime.ts'
 import { workerd } from './platform/workerd.ts'
 

@@ -1,5 +1,5 @@
 // What the npm package exports. A Worker's own entry may export only handlers and classes.
-import { createApp } from './http/app.ts'
+import { createApp } from './app.ts'
 import { workerd } from './platform/workerd.ts'
 
 export * from '../durable/index.ts'

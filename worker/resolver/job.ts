@@ -14,7 +14,7 @@ import { Storage, StoreHealth } from './cache/storage.ts'
 import type { Mechanism } from './delegation/mechanism.ts'
 import type { Decision, Evidence } from './iteration/iterate.ts'
 import { Connections } from './transport/connections.ts'
-import type { Offer, Rider } from './upstream/context.ts'
+import type { Offer, Rider } from './upstream/pipelining.ts'
 import { ServerStats } from './upstream/server-stats.ts'
 
 /** What an isolate keeps between requests. All of it is plain data, never a socket or a promise. */

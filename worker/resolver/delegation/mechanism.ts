@@ -3,7 +3,7 @@ import type { Question } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
 import type { Delegation, Path, Servers } from '../base/cut.ts'
 import type { Job } from '../job.ts'
-import type { Rider } from '../upstream/context.ts'
+import type { Rider } from '../upstream/pipelining.ts'
 import type { Link } from '../validation/decide-link.ts'
 import type { Parent } from './parent.ts'
 

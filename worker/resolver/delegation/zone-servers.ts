@@ -14,7 +14,7 @@ import { askZone } from '../iteration/iterate.ts'
 import type { Job } from '../job.ts'
 import { type Attempt, type Result, send } from '../upstream/attempt.ts'
 import type { Reading } from '../upstream/classify.ts'
-import type { Offer } from '../upstream/context.ts'
+import type { Offer } from '../upstream/pipelining.ts'
 import { contextOf, type SecureTrust } from '../validation/trust.ts'
 
 /** For the reply to a question that did not ride along with another. */

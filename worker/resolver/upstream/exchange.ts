@@ -9,8 +9,8 @@ import { within } from '../base/timing.ts'
 import type { Job } from '../job.ts'
 import type { Attempt, Result } from './attempt.ts'
 import type { Reading } from './classify.ts'
-import type { Rider } from './context.ts'
 import { LATE_MS, Pending } from './pending.ts'
+import type { Rider } from './pipelining.ts'
 import { RELAY, Schedule } from './planner.ts'
 
 /** How long a doubtful reply waits for a better one. */

@@ -4,7 +4,7 @@ import { LATE, within } from '../base/timing.ts'
 import { questionKey } from '../cache/answer-cache.ts'
 import type { Job } from '../job.ts'
 import { type Attempt, type Result, send } from './attempt.ts'
-import type { Rider } from './context.ts'
+import type { Rider } from './pipelining.ts'
 
 /** A reply is late after three smoothed round trips, within these bounds. */
 export const LATE_MS = { least: 100, stranger: 300, most: 600 }

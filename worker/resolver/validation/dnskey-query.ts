@@ -3,7 +3,7 @@ import type { Question } from '../../dns/message.ts'
 import { lastCut, type Path } from '../base/cut.ts'
 import { questionKey } from '../cache/answer-cache.ts'
 import type { Job } from '../job.ts'
-import type { Rider } from '../upstream/context.ts'
+import type { Rider } from '../upstream/pipelining.ts'
 import { freshKeys, knownPoint } from './trust.ts'
 
 /** A zone's keys are asked for with its first question, and so cost no round trip. */

@@ -1,13 +1,13 @@
 import { Hono } from 'hono'
-import { mountConsole } from '../console/routes.ts'
-import type { Runtime } from '../platform/runtime.ts'
-import { type AppEnv, Service, type ServiceOf } from '../service/service.ts'
-import { SettingError } from '../settings/settings.ts'
-import { Refusal } from '../tenants/refusal.ts'
-import { PolicyUnavailable } from '../tenants/tenant-cache.ts'
-import { apiRoutes } from './api/routes.ts'
-import { dohRoutes } from './doh.ts'
-import { Problem } from './problem.ts'
+import { mountConsole } from './console/routes.ts'
+import { apiRoutes } from './http/api/routes.ts'
+import { dohRoutes } from './http/doh.ts'
+import { Problem } from './http/problem.ts'
+import type { Runtime } from './platform/runtime.ts'
+import { type AppEnv, Service, type ServiceOf } from './service/service.ts'
+import { SettingError } from './settings/settings.ts'
+import { Refusal } from './tenants/refusal.ts'
+import { PolicyUnavailable } from './tenants/tenant-cache.ts'
 
 export function createApp(runtime: Runtime): Hono<AppEnv> {
   let service: Service | undefined
