@@ -123,7 +123,7 @@ const PARSERS: Readonly<Record<string, { seeds: string[]; run(input: string): un
     run(input) {
       const bytes = Buffer.from(input, 'latin1')
       if (bytes.length >= 12) readQuery(bytes)
-      classify(decodeMessage(bytes, true), question, Name.root, true)
+      classify(decodeMessage(bytes, { lenient: true }), question, Name.root, { takesDeleg: true })
       const message = decodeMessage(bytes)
       decodeMessage(encodeMessage(message))
       roundTrip([...message.answer, ...message.authority])

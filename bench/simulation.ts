@@ -5,7 +5,7 @@ import { decodeMessage, encodeMessage } from '../worker/dns/message.ts'
 import { Name } from '../worker/dns/name.ts'
 import type { BlobStore, Clock, Host, Stream } from '../worker/resolver/base/host.ts'
 import { newestCut, type StoredCut } from '../worker/resolver/cache/stored-cut.ts'
-import { Visit } from '../worker/resolver/request-scope.ts'
+import { RequestScope } from '../worker/resolver/request-scope.ts'
 import type { Outcome, Resolver } from '../worker/resolver/resolver.ts'
 import { Deframer, frame } from '../worker/resolver/transport/frames.ts'
 import { Random } from './sampling.ts'
@@ -46,7 +46,7 @@ export class Simulation {
         kv: this.blobStore(keeps),
         objects: {
           read: async (zone) => cuts.get(zone),
-          write: async (zone, cut) => {
+          write: async (zone, cut: StoredCut) => {
             // Each expiry is an alarm, which is billed as a call.
             if (cuts.get(zone)?.expiresAt !== cut.expiresAt) this.host.count('objects alarm')
             if (keeps) cuts.set(zone, newestCut(cuts.get(zone), cut))
@@ -64,10 +64,10 @@ export class Simulation {
   }
 
   /** Runs one request and what it leaves behind, and then moves the clock. */
-  async visit<T>(ms: number, work: (visit: Visit) => T | Promise<T>): Promise<T> {
-    const visit = new Visit(this.host)
-    const result = await work(visit)
-    visit.release()
+  async request<T>(ms: number, work: (scope: RequestScope) => T | Promise<T>): Promise<T> {
+    const scope = new RequestScope(this.host)
+    const result = await work(scope)
+    scope.release()
     await new Promise((resolve) => setImmediate(resolve))
     this.time += ms
     for (const timer of [...this.timers])
@@ -77,8 +77,8 @@ export class Simulation {
   }
 
   ask(resolver: Resolver, name: string, ms: number): Promise<Outcome> {
-    return this.visit(ms, (visit) =>
-      resolver.resolve({ name: Name.parse(name), type: Type.A }, Flag.RD, visit),
+    return this.request(ms, (scope) =>
+      resolver.resolve({ name: Name.parse(name), type: Type.A }, Flag.RD, scope),
     )
   }
 

@@ -1,16 +1,18 @@
 // Long runs that count store calls and watch the heap.
+
 import { dsText } from '../demo/hierarchy.ts'
 import { generateKey } from '../demo/keys.ts'
 import type { Signing } from '../demo/signer.ts'
 import { Zone } from '../demo/zone.ts'
+import { Rcode } from '../worker/dns/codes.ts'
+import { readHeader } from '../worker/dns/message.ts'
 import { Name } from '../worker/dns/name.ts'
+import { Reader } from '../worker/dns/reader.ts'
 import { parseRecordList } from '../worker/dns/zone-text.ts'
 import type { Env, Runtime } from '../worker/platform/runtime.ts'
 import { compileList } from '../worker/policy/lists/compile.ts'
 import { Resolver } from '../worker/resolver/resolver.ts'
-import { answerUnderPolicy } from '../worker/service/answering.ts'
-import { readQuery } from '../worker/service/query.ts'
-import { respond } from '../worker/service/response.ts'
+import { answerQuery } from '../worker/service/answering.ts'
 import { Service } from '../worker/service/service.ts'
 import { readSettings } from '../worker/settings/settings.ts'
 import { hashToken } from '../worker/settings/tokens.ts'
@@ -142,19 +144,14 @@ export async function memory(): Promise<void> {
   const service = new Service({} as Runtime, env)
   const readings: string[] = []
   for (let i = 1; i <= 1_000_000; i++) {
-    const query = readQuery(queryFor(`n${i}.z${i % ZONES}.org`))
     const tenantId = ids[i % ids.length]
-    const { outcome } = await simulation.visit(1, (visit) =>
-      answerUnderPolicy(
-        service,
-        env,
-        visit,
-        { address: '192.0.2.1', tenantId, token: tenantId },
-        query,
-      ),
+    const caller = { address: '192.0.2.1', tenantId, token: tenantId }
+    const query = queryFor(`n${i}.z${i % ZONES}.org`)
+    const { bytes } = await simulation.request(1, ({ host }) =>
+      answerQuery(service, env, host, caller, query),
     )
-    if (!outcome.answer) return fail(`name ${i} did not resolve: ${JSON.stringify(outcome)}`)
-    respond(query, outcome, simulation.time, 0)
+    if (readHeader(new Reader(bytes)).rcode === Rcode.SERVFAIL)
+      return fail(`name ${i} did not resolve`)
     if (i % 200_000 === 0) readings.push((liveMegabytes() - before).toFixed(0))
   }
   console.log(

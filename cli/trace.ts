@@ -1,5 +1,5 @@
+import { MECHANISM_WORDS, SOURCE_WORDS } from '../worker/diagnosis/words.ts'
 import type { TraceView } from '../worker/http/api/trace.ts'
-import { MECHANISM_WORDS, SOURCE_WORDS } from '../worker/resolver/base/trace.ts'
 import { API_OPTIONS, clientOf, queryOf, segment } from './client.ts'
 import { type Command, columns } from './command.ts'
 

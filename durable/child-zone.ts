@@ -2,6 +2,7 @@ import { Name } from '../worker/dns/name.ts'
 import { type Brief, check, type Marks } from '../worker/parental/check.ts'
 import type { Judgement, Report } from '../worker/parental/report.ts'
 import { Session } from '../worker/parental/session.ts'
+import type { ChildObject, HistoryEntry, WatchStatus } from '../worker/parental/stores.ts'
 import {
   afterScheduledCheck,
   newsIn,
@@ -17,18 +18,12 @@ import {
 } from '../worker/parental/webhook.ts'
 import { createNetwork } from '../worker/platform/network.ts'
 import { readSettings } from '../worker/settings/settings.ts'
-import { Turns } from '../worker/tenants/serial-queue.ts'
+import { SerialQueue } from '../worker/tenants/serial-queue.ts'
 import { Base } from './base.ts'
 
 const MAX_HISTORY = 100
 /** If a check dies with its object, it is made again after this long. */
 const RECOVERY_MS = 5 * 60_000
-
-export interface HistoryEntry {
-  readonly checkedAt: string
-  readonly ds: Judgement
-  readonly csync: Judgement
-}
 
 interface State {
   readonly format: 1
@@ -48,20 +43,13 @@ interface Stored {
   outbox: Delivery
 }
 
-export interface WatchStatus extends WatchSettings {
-  readonly zone: string
-  readonly nextCheckAt: number
-  readonly last: HistoryEntry | null
-  readonly undelivered: Omit<Delivery, 'body'> | null
-}
-
 /** A parent's memory of one child: what guards against replay, its approval, and its watch. */
-export class ChildZone extends Base {
+export class ChildZone extends Base implements ChildObject {
   /** An object's calls may share one limit on connections, and each check builds on the last one's marks. */
-  readonly #turns = new Turns()
+  readonly #queue = new SerialQueue()
 
   async check(zone: string): Promise<Report> {
-    return await this.#turns.take(Infinity, () => this.#check(zone))
+    return await this.#queue.take(Infinity, () => this.#check(zone))
   }
 
   /** False unless `id` is of the proposal in the last report. */
@@ -134,7 +122,7 @@ export class ChildZone extends Base {
       return await this.#deliver(state, watch, outbox)
     if (watch.nextCheckAt > this.#now) return await this.#save(state)
     await this.ctx.storage.setAlarm(this.#now + RECOVERY_MS)
-    await this.#turns.take(Infinity, () => this.#check(state.zone, watch))
+    await this.#queue.take(Infinity, () => this.#check(state.zone, watch))
   }
 
   async #check(zone: string, scheduled?: Watch): Promise<Report> {

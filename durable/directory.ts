@@ -1,13 +1,8 @@
+import type { DirectoryObject, Listing } from '../worker/tenants/stores.ts'
 import { Base } from './base.ts'
 
-export interface Listing {
-  readonly id: string
-  readonly name: string
-  readonly createdAt: number
-}
-
 /** Which tenants exist, or which watches. Each listing is stored under its id, with `format: 1`. */
-export class Directory extends Base {
+export class Directory extends Base implements DirectoryObject {
   has(id: string): boolean {
     return this.ctx.storage.kv.get(id) !== undefined
   }

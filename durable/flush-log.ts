@@ -1,3 +1,4 @@
+import type { FlushObject } from '../worker/platform/runtime.ts'
 import { answersKv } from '../worker/platform/stores.ts'
 import { FLUSHES_KEY, type StoredFlushes, withFlush } from '../worker/resolver/cache/flushes.ts'
 import { toJsonBytes } from '../worker/resolver/cache/stored-values.ts'
@@ -9,7 +10,7 @@ const WRITE_MS = 1100
 const RETRY_MS = 60_000
 
 /** The single writer of the notes of flushes, which isolates read from KV. */
-export class FlushLog extends Base {
+export class FlushLog extends Base implements FlushObject {
   async add(flush: StoredFlushes['flushes'][number]): Promise<void> {
     const { storage } = this.ctx
     storage.kv.put(FLUSHES_KEY, withFlush(storage.kv.get(FLUSHES_KEY), flush, this.#seconds))

@@ -1,5 +1,6 @@
 import { concat } from '../worker/dns/bytes.ts'
 import { blobKey } from '../worker/tenants/blobs.ts'
+import type { BlobObject } from '../worker/tenants/stores.ts'
 import { Base } from './base.ts'
 
 /** Under the 2 MB of one value. */
@@ -24,7 +25,7 @@ interface Head {
  * One immutable file, shared by the tenants that use it. Nobody releases it: now and then it asks
  * them, so a crash at any point can neither lose it nor leak it.
  */
-export class ListBlob extends Base {
+export class ListBlob extends Base implements BlobObject {
   /** False if it has yet to be stored. */
   retain(tenantId: string): boolean {
     const { kv } = this.ctx.storage

@@ -7,6 +7,7 @@ import {
   type LogPage,
   type Total,
 } from '../worker/tenants/log.ts'
+import type { LogObject } from '../worker/tenants/stores.ts'
 import { Base } from './base.ts'
 
 const HOUR_MS = 3_600_000
@@ -45,7 +46,7 @@ const KEYS: Readonly<Record<(typeof GROUPINGS)[number], string>> = {
 }
 
 /** One tenant's log. It is apart from the tenant, so that a slow search holds up no policy. */
-export class QueryLog extends Base {
+export class QueryLog extends Base implements LogObject {
   async configure(settings: LogSettings): Promise<void> {
     const state = this.#state
     if (state ? state.version > settings.version : !settings.enabled) return

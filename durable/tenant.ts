@@ -1,14 +1,18 @@
+import { outboundFor } from '../worker/platform/network.ts'
 import { within } from '../worker/resolver/base/timing.ts'
+import { readSettings } from '../worker/settings/settings.ts'
 import { announce } from '../worker/tenants/announcer.ts'
 import type { Config, RemoteSource, Source } from '../worker/tenants/config.ts'
 import type { Sighting } from '../worker/tenants/device-check.ts'
 import type { Edit } from '../worker/tenants/edits.ts'
-import { type ListResult, Owner } from '../worker/tenants/owner.ts'
-import type { TenantRecord } from '../worker/tenants/record.ts'
+import { ListLoader } from '../worker/tenants/list-loader.ts'
+import { Owner } from '../worker/tenants/owner.ts'
+import type { ListResult, TenantRecord } from '../worker/tenants/record.ts'
 import { Refusal, type Returned, returned } from '../worker/tenants/refusal.ts'
-import { Turns } from '../worker/tenants/serial-queue.ts'
+import { SerialQueue } from '../worker/tenants/serial-queue.ts'
 import { explained, unstalled } from '../worker/tenants/sources/streams.ts'
-import { DIRECTORY } from '../worker/tenants/tenant-cache.ts'
+import type { TenantObject } from '../worker/tenants/stores.ts'
+import { DIRECTORY } from '../worker/tenants/stores.ts'
 import { Base } from './base.ts'
 
 /** How many loads one may wait behind. An import holds its files in memory meanwhile. */
@@ -19,11 +23,22 @@ const ANNOUNCE_MS = 2000
 const MAX_SIGHTINGS = 20
 
 /** One tenant: its configuration, and the refreshing of its lists. */
-export class Tenant extends Base {
-  readonly #turns = new Turns()
+export class Tenant extends Base implements TenantObject {
+  readonly #queue = new SerialQueue()
 
   get #owner(): Owner {
-    return new Owner(this.ctx.storage, this.env, this.runtime)
+    const { ctx, env, runtime } = this
+    return new Owner(ctx.storage, runtime.clock, (tenantId, others) => {
+      const settings = readSettings(env)
+      const outbound = outboundFor(runtime, env, settings)
+      return new ListLoader({
+        stores: env,
+        outbound,
+        tenantId,
+        mirror: !settings.selfHosted,
+        others,
+      })
+    })
   }
 
   read(): TenantRecord | undefined {
@@ -56,7 +71,7 @@ export class Tenant extends Base {
 
   replace(config: Config, files: ReadonlyMap<string, Uint8Array>): Promise<Returned<TenantRecord>> {
     return returned(async () => {
-      const record = await this.#turns.take(MOST_AHEAD.import, () =>
+      const record = await this.#queue.take(MOST_AHEAD.import, () =>
         this.#owner.replace(config, files),
       )
       await this.#announce()
@@ -114,11 +129,11 @@ export class Tenant extends Base {
 
   override async alarm(): Promise<void> {
     await this.#announce()
-    await this.#turns.take(Infinity, () => this.#owner.refreshDue())
+    await this.#queue.take(Infinity, () => this.#owner.refreshDue())
   }
 
   #load(work: () => Promise<ListResult>): Promise<Returned<ListResult>> {
-    return returned(() => this.#turns.take(MOST_AHEAD.list, work))
+    return returned(() => this.#queue.take(MOST_AHEAD.list, work))
   }
 
   /** The change is made whatever happens here. The alarm tries again. */

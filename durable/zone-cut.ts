@@ -1,10 +1,11 @@
+import type { CutObject } from '../worker/platform/runtime.ts'
 import { newestCut, type StoredCut } from '../worker/resolver/cache/stored-cut.ts'
 import { Base } from './base.ts'
 
 const KEY = 'cut'
 
 /** One zone cut in one region: the single writer of its delegation. */
-export class ZoneCut extends Base {
+export class ZoneCut extends Base implements CutObject {
   /** Writes nothing, so the object of a name that is no cut leaves nothing behind. */
   read(): StoredCut | undefined {
     return this.ctx.storage.kv.get<StoredCut>(KEY)

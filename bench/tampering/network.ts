@@ -11,7 +11,7 @@ import {
 import { rdataToText } from '../../worker/dns/rdata-text.ts'
 import type { BlobStore, Host, Stream } from '../../worker/resolver/base/host.ts'
 import { newestCut, type StoredCut } from '../../worker/resolver/cache/stored-cut.ts'
-import { Visit } from '../../worker/resolver/request-scope.ts'
+import { RequestScope } from '../../worker/resolver/request-scope.ts'
 import { Resolver } from '../../worker/resolver/resolver.ts'
 import { Deframer, frame } from '../../worker/resolver/transport/frames.ts'
 import { readQuery } from '../../worker/service/query.ts'
@@ -97,7 +97,8 @@ export class VirtualNetwork {
         kv: blobStore(),
         objects: {
           read: async (zone) => cuts.get(zone),
-          write: async (zone, cut) => void cuts.set(zone, newestCut(cuts.get(zone), cut)),
+          write: async (zone, cut: StoredCut) =>
+            void cuts.set(zone, newestCut(cuts.get(zone), cut)),
         },
       },
       waitUntil: () => {},
@@ -125,10 +126,10 @@ export class VirtualNetwork {
     this.log?.push(`client: ${questionToText(question)}${flags & Flag.CD ? ' with CD' : ''}`)
     const edns = { version: 0, flags: EdnsFlag.DO, options: [] }
     const query = readQuery(encodeMessage({ flags, questions: [question], edns }))
-    const visit = new Visit(this.host)
-    const gist = Promise.resolve(this.resolver.resolve(question, flags, visit))
+    const scope = new RequestScope(this.host)
+    const gist = Promise.resolve(this.resolver.resolve(question, flags, scope))
       .then((outcome) => gistOf(decodeMessage(respond(query, outcome, this.time, 0).bytes)))
-      .finally(() => visit.release())
+      .finally(() => scope.release())
     gist.catch(() => {})
     for (await turn(); this.timers.size; await turn()) {
       const next = this.timers.values().reduce((a, b) => (b.at < a.at ? b : a))

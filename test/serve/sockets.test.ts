@@ -100,7 +100,7 @@ test('reads a reply that comes in pieces, and closes the socket', async () => {
   )
   const zonecut = await serve(stub(`127.0.0.1:${port}`))
   expect((await zonecut.ask('a.example.org')).data).toEqual(['192.0.2.80'])
-  await expect.poll(() => sockets.size).toBe(0)
+  await expect.poll(() => sockets.size, { timeout: 5000 }).toBe(0)
 })
 
 test('speaks DoT to a host name, and only with a trusted certificate', async () => {

@@ -38,7 +38,7 @@ export class World {
   /** By address or URL: a peer as network.ts describes it, with `tap(reply, query)` to alter replies. */
   servers = {}
   asked = []
-  /** Questions about the _deleg label, most of which ride along with others. */
+  /** Questions about the _deleg label, most of which are pipelined with others. */
   askedOfLabel = []
   logged = []
   background = []

@@ -1,6 +1,6 @@
 import type { FC, PropsWithChildren } from 'hono/jsx'
 import type { CutView } from '../diagnosis/inspection.ts'
-import { MECHANISM_WORDS, SOURCE_WORDS } from '../resolver/base/trace.ts'
+import { MECHANISM_WORDS, SOURCE_WORDS } from '../diagnosis/words.ts'
 import { Badge, Card, Time } from './parts.tsx'
 
 /** One step of a path from the root. `childNs` is null where the child could not be asked. */

@@ -1,5 +1,5 @@
 import type { Hono } from 'hono'
-import type { AppEnv, ServiceOf } from '../service/service.ts'
+import type { AppEnv, ServiceOf } from '../http/context.ts'
 import { mount } from './page.tsx'
 import { cachePage } from './pages/cache.tsx'
 import { devicesPage } from './pages/devices.tsx'

@@ -12,7 +12,7 @@ import { readKeys } from '../dnssec/records.ts'
 import { DOT_PORT, type StreamEndpoint, tcpEndpoint } from '../resolver/base/endpoint.ts'
 import type { Host, Stream } from '../resolver/base/host.ts'
 import { LATE, within } from '../resolver/base/timing.ts'
-import { Visit } from '../resolver/request-scope.ts'
+import { RequestScope } from '../resolver/request-scope.ts'
 import type { Resolver } from '../resolver/resolver.ts'
 import { frame } from '../resolver/transport/frames.ts'
 import type { Settings } from '../settings/settings.ts'
@@ -30,7 +30,7 @@ export const findingSchema = z.object({
 })
 export type Finding = z.output<typeof findingSchema>
 
-interface Patient {
+interface Deployment {
   readonly host: Host
   readonly settings: Settings
   readonly resolver: Resolver
@@ -52,7 +52,7 @@ async function answers(host: Host, endpoint: StreamEndpoint): Promise<boolean> {
 }
 
 async function reach(
-  { host }: Patient,
+  { host }: Deployment,
   check: string,
   endpoint: StreamEndpoint | undefined,
   status: Finding['status'],
@@ -71,38 +71,50 @@ async function reach(
 }
 
 /** A server that may be in Cloudflare's network, where the relay must stand in. */
-async function reachByName(patient: Patient, check: string, server: string): Promise<Finding[]> {
-  const { host, resolver, settings } = patient
-  const visit = new Visit(host)
+async function reachByName(
+  deployment: Deployment,
+  check: string,
+  server: string,
+): Promise<Finding[]> {
+  const { host, resolver, settings } = deployment
+  const scope = new RequestScope(host)
   const { answer } = await resolver.resolve(
     { name: Name.parse(server), type: Type.A },
     Flag.RD,
-    visit,
+    scope,
   )
-  visit.release()
+  scope.release()
   const rdata = answer?.resolution(host.clock.now()).answer.find(({ type }) => type === Type.A)
     ?.rdatas[0]
   const endpoint = rdata && tcpEndpoint(addressToText(rdata))
   return settings.resolver.relayUrls.length
     ? await reach(
-        patient,
+        deployment,
         check,
         endpoint,
         'warn',
         'Its zones go through the relay, which sees their names. Self-host if that will not do.',
       )
-    : await reach(patient, check, endpoint, 'fail', 'Its zones cannot be resolved: set RELAY_URLS.')
+    : await reach(
+        deployment,
+        check,
+        endpoint,
+        'fail',
+        'Its zones cannot be resolved: set RELAY_URLS.',
+      )
 }
 
-function roots({ settings }: Patient, ipv6: boolean): StreamEndpoint[] {
+function roots({ settings }: Deployment, family: 'IPv4' | 'IPv6'): StreamEndpoint[] {
   return settings.resolver.rootHints.endpoints.flatMap((endpoint) =>
-    endpoint.transport === 'tcp' && endpoint.host.includes(':') === ipv6 ? endpoint : [],
+    endpoint.transport === 'tcp' && endpoint.host.includes(':') === (family === 'IPv6')
+      ? endpoint
+      : [],
   )
 }
 
-async function liveRoots(patient: Patient): Promise<StreamEndpoint[]> {
-  const some = roots(patient, false).slice(0, 3)
-  const alive = await Promise.all(some.map((root) => answers(patient.host, root)))
+async function liveRoots(deployment: Deployment): Promise<StreamEndpoint[]> {
+  const some = roots(deployment, 'IPv4').slice(0, 3)
+  const alive = await Promise.all(some.map((root) => answers(deployment.host, root)))
   return some.filter((_, i) => alive[i])
 }
 
@@ -115,13 +127,14 @@ const noRoot = (check: string): Finding[] => [
   },
 ]
 
-async function subrequests(patient: Patient): Promise<Finding[]> {
+async function subrequests(deployment: Deployment): Promise<Finding[]> {
   const check = 'Connections in one request'
-  const live = await liveRoots(patient)
+  const live = await liveRoots(deployment)
   if (!live.length) return noRoot(check)
-  let made = Math.min(3, roots(patient, false).length)
-  while (made < TRIES.subrequests && (await answers(patient.host, live[made % live.length]))) made++
-  const { maxSubrequests } = patient.settings.resolver
+  let made = Math.min(3, roots(deployment, 'IPv4').length)
+  while (made < TRIES.subrequests && (await answers(deployment.host, live[made % live.length])))
+    made++
+  const { maxSubrequests } = deployment.settings.resolver
   if (made < TRIES.subrequests) {
     const detail = `connecting failed after ${made}`
     return [
@@ -139,10 +152,10 @@ async function subrequests(patient: Patient): Promise<Finding[]> {
   return [{ check, status: 'ok', detail: 'more than 50 are allowed', advice }]
 }
 
-async function sockets(patient: Patient): Promise<Finding[]> {
+async function sockets(deployment: Deployment): Promise<Finding[]> {
   const check = 'Sockets open at once'
-  const { host } = patient
-  const live = await liveRoots(patient)
+  const { host } = deployment
+  const live = await liveRoots(deployment)
   if (!live.length) return noRoot(check)
   const streams: Stream[] = []
   let open = 0
@@ -165,7 +178,7 @@ async function sockets(patient: Patient): Promise<Finding[]> {
   ]
 }
 
-async function stores({ host }: Patient): Promise<Finding[]> {
+async function stores({ host }: Deployment): Promise<Finding[]> {
   const value = fromOctets(String(host.random()))
   const { cache, kv, objects } = host.stores
   const timed = async (
@@ -228,24 +241,24 @@ const NEAR_ROOT =
   'Nothing to change: other roots are asked first. Leave it out of a ROOT_HINTS of your own.'
 
 const PROBES = {
-  gov: (patient) => reachByName(patient, 'TCP to .gov', 'a.ns.gov'),
-  cloudflare: (patient) =>
-    reachByName(patient, "TCP to Cloudflare's name servers", 'ns3.cloudflare.com'),
-  'e-root': (patient) =>
-    reach(patient, 'TCP to the E root', tcpEndpoint('192.203.230.10'), 'warn', NEAR_ROOT),
-  'f-root': (patient) =>
-    reach(patient, 'TCP to the F root', tcpEndpoint('192.5.5.241'), 'warn', NEAR_ROOT),
-  ipv6: (patient) =>
+  gov: (deployment) => reachByName(deployment, 'TCP to .gov', 'a.ns.gov'),
+  cloudflare: (deployment) =>
+    reachByName(deployment, "TCP to Cloudflare's name servers", 'ns3.cloudflare.com'),
+  'e-root': (deployment) =>
+    reach(deployment, 'TCP to the E root', tcpEndpoint('192.203.230.10'), 'warn', NEAR_ROOT),
+  'f-root': (deployment) =>
+    reach(deployment, 'TCP to the F root', tcpEndpoint('192.5.5.241'), 'warn', NEAR_ROOT),
+  ipv6: (deployment) =>
     reach(
-      patient,
+      deployment,
       'IPv6',
-      roots(patient, true).at(0),
+      roots(deployment, 'IPv6').at(0),
       'warn',
       'Zones with IPv6 servers alone need the relay: keep RELAY_URLS.',
     ),
-  dot: (patient) =>
+  dot: (deployment) =>
     reach(
-      patient,
+      deployment,
       'TLS to port 853',
       { transport: 'tls', host: 'dns.google', port: DOT_PORT },
       'warn',
@@ -255,11 +268,11 @@ const PROBES = {
   sockets,
   stores,
   signatures,
-} satisfies Record<string, (patient: Patient) => Finding[] | Promise<Finding[]>>
+} satisfies Record<string, (deployment: Deployment) => Finding[] | Promise<Finding[]>>
 
 export type ProbeName = keyof typeof PROBES
 export const PROBE_NAMES = Object.keys(PROBES) as ProbeName[]
 
-export async function runProbe(name: ProbeName, patient: Patient): Promise<Finding[]> {
-  return await PROBES[name](patient)
+export async function runProbe(name: ProbeName, deployment: Deployment): Promise<Finding[]> {
+  return await PROBES[name](deployment)
 }

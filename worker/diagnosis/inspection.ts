@@ -9,16 +9,16 @@ import { rdataToText } from '../dns/rdata-text.ts'
 import { findRRset, toRecords } from '../dns/rrset.ts'
 import { recordToText } from '../dns/zone-text.ts'
 import { readKeys } from '../dnssec/records.ts'
+import { holderOf } from '../resolver/base/answer.ts'
 import { type Cut, MECHANISMS } from '../resolver/base/cut.ts'
 import { endpointToText } from '../resolver/base/endpoint.ts'
 import { LATE, within } from '../resolver/base/timing.ts'
 import { SOURCES, type Source, Tracer } from '../resolver/base/trace.ts'
-import { holderOf } from '../resolver/iteration/iterate.ts'
-import type { Job } from '../resolver/job.ts'
-import type { Visit } from '../resolver/request-scope.ts'
+import type { RequestScope } from '../resolver/request-scope.ts'
 import type { Outcome, Resolver } from '../resolver/resolver.ts'
 import { rcodeOf } from '../resolver/resolver.ts'
 import { RELAY } from '../resolver/upstream/planner.ts'
+import type { ValidationJob } from '../resolver/validation/job.ts'
 import { knownPoint } from '../resolver/validation/trust.ts'
 
 const CHILD_NS_MS = 1500
@@ -67,7 +67,7 @@ export const traceSchema = z.object({
 })
 export type Trace = z.output<typeof traceSchema>
 
-function dnssecOf(job: Job, zone: Name): CutView['dnssec'] {
+function dnssecOf(job: ValidationJob, zone: Name): CutView['dnssec'] {
   const point = knownPoint(job, zone)
   if (!point) return { state: 'insecure', detail: 'no trust anchor covers it', ds: [] }
   const { link } = point
@@ -85,7 +85,7 @@ function dnssecOf(job: Job, zone: Name): CutView['dnssec'] {
   return { state: 'secure', detail: `validated keys: ${tags.join(', ')}`, ds }
 }
 
-function viewOf(job: Job, cut: Cut, source: Source): CutView {
+function viewOf(job: ValidationJob, cut: Cut, source: Source): CutView {
   const common = { zone: cut.zone.toString(), source, dnssec: dnssecOf(job, cut.zone) }
   if (cut.kind !== 'delegation') {
     const servers = [{ name: null, addresses: cut.endpoints.map(endpointToText) }]
@@ -103,23 +103,31 @@ function viewOf(job: Job, cut: Cut, source: Source): CutView {
   }
 }
 
-function tracerOf({ host }: Visit): Tracer {
+function tracerOf({ host }: RequestScope): Tracer {
   host.tracer ??= new Tracer()
   return host.tracer
 }
 
 /** The cuts that are held on the way to a name. No name server is asked. */
-export function inspectCuts(resolver: Resolver, visit: Visit, name: Name): Promise<CutView[]> {
-  const tracer = tracerOf(visit)
-  return resolver.withJob(visit, async (job) => {
-    await job.cuts.pathTo(name, job.storage)
+export function inspectCuts(
+  resolver: Resolver,
+  scope: RequestScope,
+  name: Name,
+): Promise<CutView[]> {
+  const tracer = tracerOf(scope)
+  return resolver.withJob(scope, async (job) => {
+    await job.pathTo(name)
     return [...tracer.cuts.values()].map(({ cut, source }) => viewOf(job, cut, source))
   })
 }
 
-async function childNsOf(resolver: Resolver, visit: Visit, zone: Name): Promise<string[] | null> {
-  const { clock } = visit.host
-  const asked = resolver.resolve({ name: zone, type: Type.NS }, Flag.RD | Flag.CD, visit)
+async function childNsOf(
+  resolver: Resolver,
+  scope: RequestScope,
+  zone: Name,
+): Promise<string[] | null> {
+  const { clock } = scope.host
+  const asked = resolver.resolve({ name: zone, type: Type.NS }, Flag.RD | Flag.CD, scope)
   const outcome = await within(clock, CHILD_NS_MS, Promise.resolve(asked))
   const set =
     outcome !== LATE &&
@@ -127,15 +135,15 @@ async function childNsOf(resolver: Resolver, visit: Visit, zone: Name): Promise<
   return set ? set.rdatas.map((rdata) => targetOf(rdata).lowerCase().toString()).sort() : null
 }
 
-/** Records `work`, which resolves the question on this visit, and then fills in what it did not need. */
+/** Records `work`, which resolves the question in this scope, and then fills in what it did not need. */
 export async function trace(
   resolver: Resolver,
-  visit: Visit,
+  scope: RequestScope,
   question: Question,
   work: () => Outcome | Promise<Outcome>,
 ): Promise<Trace> {
-  const { clock } = visit.host
-  const tracer = tracerOf(visit)
+  const { clock } = scope.host
+  const tracer = tracerOf(scope)
   const began = clock.now()
   const outcome = await work()
   const ms = clock.now() - began
@@ -149,8 +157,8 @@ export async function trace(
     .filter(({ type }) => type === Type.CNAME)
     .map(({ rdatas }) => targetOf(rdatas[0]))
   const names = wasResolved ? [holderOf(question), ...aliases] : []
-  const views = await resolver.withJob(visit, async (job) => {
-    for (const name of names) await job.cuts.pathTo(name, job.storage)
+  const views = await resolver.withJob(scope, async (job) => {
+    for (const name of names) await job.pathTo(name)
     const rank = ({ zone }: Cut): number =>
       (names.findIndex((name) => name.isWithin(zone)) + names.length + 1) % (names.length + 1)
     return [...tracer.cuts.values()]
@@ -190,7 +198,7 @@ export async function trace(
       rejected: tracer.rejections
         .filter((one) => one.zone.equals(zone))
         .map(({ server, reason }) => ({ server, reason })),
-      childNs: onPath && kind === 'delegation' ? await childNsOf(resolver, visit, zone) : null,
+      childNs: onPath && kind === 'delegation' ? await childNsOf(resolver, scope, zone) : null,
     }
   })
   return {

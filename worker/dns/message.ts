@@ -62,7 +62,7 @@ export function headerBits({ flags, opcode, rcode }: Omit<Header, 'id'>): number
  * With `lenient`, two habits of broken servers are let through: bytes after the last record, and
  * an ARCOUNT that counts an OPT record which is not there.
  */
-export function decodeMessage(bytes: Uint8Array, lenient = false): Message {
+export function decodeMessage(bytes: Uint8Array, { lenient = false } = {}): Message {
   const reader = new Reader(bytes)
   const { id, flags, opcode, rcode } = readHeader(reader)
   const counts = [reader.u16(), reader.u16(), reader.u16(), reader.u16()]

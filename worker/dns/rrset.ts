@@ -29,7 +29,10 @@ function isUsable(record: ResourceRecord): boolean {
  * Groups records of class IN, without duplicates and under their lowest TTL (RFC 2181 section 5).
  * RRSIG records join the set that they cover, unless `signaturesAsData`.
  */
-export function toRRsets(records: readonly ResourceRecord[], signaturesAsData = false): RRset[] {
+export function toRRsets(
+  records: readonly ResourceRecord[],
+  { signaturesAsData = false } = {},
+): RRset[] {
   const sets = new Map<string, GrowingRRset>()
   const seen = new Set<string>()
   for (const { name, type: ownType, ttl, rdata } of records.filter(isUsable)) {

@@ -40,3 +40,7 @@ export function anchorFor(name: Name, anchors: readonly Anchor[]): Anchor | unde
   }
   return closest
 }
+
+export function hasAnchor(name: Name, anchors: readonly Anchor[]): boolean {
+  return anchors.some(({ zone }) => zone.equals(name))
+}

@@ -20,3 +20,12 @@ export interface Context {
   /** Throws when the allowance is used up, so that no proof is ever judged on partial work. */
   spend(work: DnssecWork, amount: number, zone: Name): void
 }
+
+export function unlessBogus<T>(validate: () => T): T | undefined {
+  try {
+    return validate()
+  } catch (error) {
+    if (error instanceof Bogus) return undefined
+    throw error
+  }
+}

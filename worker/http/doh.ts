@@ -6,16 +6,11 @@ import { fromBase64 } from '../dns/encodings.ts'
 import { HEADER_BYTES, MAX_MESSAGE_BYTES } from '../dns/message.ts'
 import { readBody } from '../platform/body.ts'
 import { DNS_MESSAGE } from '../platform/network.ts'
-import { Visit } from '../resolver/request-scope.ts'
-import { rcodeOf } from '../resolver/resolver.ts'
-import { answerUnderPolicy, type Caller, unknownToken } from '../service/answering.ts'
-import { readQuery } from '../service/query.ts'
-import { respond } from '../service/response.ts'
-import type { AppEnv, Service, ServiceOf } from '../service/service.ts'
-import { tenantIdIn } from '../settings/tokens.ts'
-import { deviceName } from '../tenants/config.ts'
-import { parseOrRefuse } from '../tenants/refusal.ts'
-import { clientAddress } from './client.ts'
+import { answerQuery } from '../service/answering.ts'
+import { callerOf, isWithinLimit } from '../service/caller.ts'
+import type { Service } from '../service/service.ts'
+import type { AppEnv, ServiceOf } from './context.ts'
+import { clientAddress, hostFor, tooManyRequests } from './context.ts'
 import { queryFromParameters, responseToJson } from './json-form.ts'
 import { Problem } from './problem.ts'
 
@@ -68,56 +63,24 @@ function fromParameters({ req }: Context, jsonType: string): DohRequest {
 
 type ReadRequest = (c: Context) => DohRequest | Promise<DohRequest>
 
-function callerOf({ settings }: Service, { req }: Context): Caller {
-  const address = clientAddress(req.raw, settings.clientIpHeader)
-  const token = req.param('token')
-  if (token === undefined) {
-    if (!settings.publicEndpoint) throw new Problem(404, 'the public endpoint is turned off')
-    return { address, tenantId: settings.publicPolicy }
-  }
-  const tenantId = tenantIdIn(token)
-  if (!tenantId) throw unknownToken()
-  const device = req.param('device')
-  return { address, tenantId, token, device: device && parseOrRefuse(deviceName, device) }
-}
-
 async function serve(service: Service, c: Context<AppEnv>, read: ReadRequest): Promise<Response> {
-  const { runtime, rateLimiter, resolver } = service
-  const caller = callerOf(service, c)
-  const { tenantId } = caller
-  const began = runtime.clock.now()
-  // Tenants behind one address do not use up each other's share.
-  rateLimiter.check(
-    caller.address,
-    began,
-    caller.token && service.tenants.accountOf('doh', caller.token),
+  const caller = callerOf(
+    service,
+    clientAddress(service, c),
+    c.req.param('token'),
+    c.req.param('device'),
   )
-
-  const { query: bytes, form } = await read(c)
-  const query = readQuery(bytes)
-  const visit = new Visit(service.hostFor(c))
-  try {
-    const { outcome, verdict } = tenantId
-      ? await answerUnderPolicy(service, c.env, visit, { ...caller, tenantId }, query)
-      : {
-          outcome: query.declined ?? (await resolver.resolve(query.question, query.flags, visit)),
-          verdict: undefined,
-        }
-    const { deleg } = service.settings.resolver
-    const now = runtime.clock.now()
-    const response = respond(query, outcome, now, deleg.enabled ? deleg.de : 0)
-    service.metrics.query(rcodeOf(outcome), verdict, now - began, c.env.METRICS)
-    return new Response(form === DNS_MESSAGE ? response.bytes : responseToJson(response.bytes), {
-      headers: {
-        'content-type': form,
-        'cache-control': `${tenantId ? 'private, ' : ''}max-age=${response.ttl}`,
-        // Set here because the CORS middleware would copy every response.
-        'access-control-allow-origin': '*',
-      },
-    })
-  } finally {
-    visit.release()
-  }
+  if (!isWithinLimit(service, caller)) throw tooManyRequests(service)
+  const { query, form } = await read(c)
+  const { bytes, ttl } = await answerQuery(service, c.env, hostFor(service, c), caller, query)
+  return new Response(form === DNS_MESSAGE ? bytes : responseToJson(bytes), {
+    headers: {
+      'content-type': form,
+      'cache-control': `${caller.tenantId ? 'private, ' : ''}max-age=${ttl}`,
+      // Set here because the CORS middleware would copy every response.
+      'access-control-allow-origin': '*',
+    },
+  })
 }
 
 export function dohRoutes(serviceOf: ServiceOf): Hono<AppEnv> {

@@ -4,7 +4,7 @@ import { Name } from '../dns/name.ts'
 import type { RRset } from '../dns/rrset.ts'
 import { signersOf } from '../dnssec/statement.ts'
 import { ResolutionError, ValidationError } from '../resolver/base/failure.ts'
-import type { Panel } from './consistency.ts'
+import type { ConsistencyCheck } from './consistency.ts'
 import type { Parent } from './parent.ts'
 import { NoChange } from './report.ts'
 import { type KeyView, textsOf } from './server-data.ts'
@@ -30,11 +30,11 @@ async function fetchSignal(session: Session, name: Name, type: number): Promise<
 export async function requireSignals(
   session: Session,
   { child, ns }: Parent,
-  panel: Panel<KeyView>,
+  check: ConsistencyCheck<KeyView>,
 ): Promise<void> {
   // Here even the digest types that are not eligible must be equal.
-  panel.requireAgreement('CDS', ({ cds }) => textsOf(cds).join(', '))
-  const [{ cds, cdnskey }] = panel.voices
+  check.requireAgreement('CDS', ({ cds }) => textsOf(cds).join(', '))
+  const [{ cds, cdnskey }] = check.views
   const outside = ns.map((name) => Name.parse(name)).filter((name) => !name.isWithin(child))
   if (!outside.length)
     throw new NoChange(

@@ -7,16 +7,17 @@ import { rdataToText } from '../dns/rdata-text.ts'
 import type { RRset } from '../dns/rrset.ts'
 import { DigestType, isSupportedAlgorithm } from '../dnssec/algorithms.ts'
 import type { Context } from '../dnssec/context.ts'
+import { unlessBogus } from '../dnssec/context.ts'
 import { dsFor, entryPointsOf, whyUnusable } from '../dnssec/entry-points.ts'
 import { readDs, readKeys, readSignatures } from '../dnssec/records.ts'
 import { verifyRRset, type ZoneKeys } from '../dnssec/signatures.ts'
-import { contextOf } from '../resolver/validation/trust.ts'
+import { contextOf } from '../resolver/validation/links.ts'
 import { requireSignals } from './bootstrap.ts'
-import { Panel, type Voice } from './consistency.ts'
-import { passes, requireSharedKeys, whyBroken } from './continuity.ts'
+import { ConsistencyCheck, type ServerView } from './consistency.ts'
+import { requireSharedKeys, whyBroken } from './continuity.ts'
 import { type Parent, requireSecureParent } from './parent.ts'
 import { digestOf, type Judgement, NoChange } from './report.ts'
-import type { KeyView, Testimony } from './server-data.ts'
+import type { KeyView, ServerData } from './server-data.ts'
 import type { Session } from './session.ts'
 
 /** CDS `0 0 0 00`. CDNSKEY `0 3 0 AA==` is turned into it. */
@@ -61,10 +62,10 @@ function dsOfCdnskey({ cdnskey }: KeyView): Uint8Array[] {
 }
 
 /** The DS set that all the servers ask for. A type that none of them publishes has no say. */
-function agreedWish(panel: Panel<KeyView>, pinAlgorithm?: number): Uint8Array[] {
-  panel.requireAgreement('CDS', (view) => inWords(eligibleCds(view, pinAlgorithm)))
-  panel.requireAgreement('CDNSKEY', (view) => inWords(dsOfCdnskey(view)))
-  const [view] = panel.voices
+function agreedWish(check: ConsistencyCheck<KeyView>, pinAlgorithm?: number): Uint8Array[] {
+  check.requireAgreement('CDS', (view) => inWords(eligibleCds(view, pinAlgorithm)))
+  check.requireAgreement('CDNSKEY', (view) => inWords(dsOfCdnskey(view)))
+  const [view] = check.views
   const [cds, cdnskey] = [eligibleCds(view, pinAlgorithm), dsOfCdnskey(view)]
   if (cds.length && cdnskey.length && inWords(cds) !== inWords(cdnskey))
     throw new NoChange('inconsistent', 'CDS and CDNSKEY do not name the same keys')
@@ -89,7 +90,7 @@ function whyNothingToDo(
 }
 
 /** Whether one server's word rules out a change. The mark may move only on the word of all. */
-export function confirmsDs({ ds: view }: Testimony, parent: Parent, mark?: RequestMark): boolean {
+export function confirmsDs({ ds: view }: ServerData, parent: Parent, mark?: RequestMark): boolean {
   if (view.status !== 'answered') return false
   const signatures = readSignatures(
     [view.cds, view.cdnskey].flatMap((set) => set?.signatures ?? []),
@@ -111,17 +112,17 @@ function signedAt(set: RRset, keys: ZoneKeys, context: Context): number | undefi
     )
     .sort((a, b) => b.inception - a.inception)
     .find(({ signature }) =>
-      passes(() => verifyRRset({ ...set, signatures: [signature] }, keys, context)),
+      unlessBogus(() => verifyRRset({ ...set, signatures: [signature] }, keys, context)),
     )?.inception
 }
 
 /** The signer rule. Returns the earliest of the times at which the servers signed. */
 function requireSigner(
   session: Session,
-  voices: readonly Voice<KeyView>[],
+  views: readonly ServerView<KeyView>[],
   ds: readonly Uint8Array[],
 ): number {
-  const times = voices.flatMap(({ label, dnskey, cds, cdnskey }) =>
+  const times = views.flatMap(({ label, dnskey, cds, cdnskey }) =>
     [cds, cdnskey].flatMap((set) => {
       if (!set) return []
       const context = contextOf(session.job())
@@ -157,36 +158,33 @@ function requireWellFormed(wish: readonly Uint8Array[], parent: Parent, context:
 
 function requireContinuity(
   session: Session,
-  voices: readonly Voice<KeyView>[],
+  views: readonly ServerView<KeyView>[],
   wish: readonly Uint8Array[],
   parent: Parent,
 ): void {
   requireWellFormed(wish, parent, contextOf(session.job()))
-  for (const voice of voices) {
-    const why = whyBroken(session, voice, wish)
+  for (const view of views) {
+    const why = whyBroken(session, view, wish)
     if (why)
-      throw new NoChange(
-        'rejected',
-        `the new DS set would break the zone at ${voice.label}: ${why}`,
-      )
+      throw new NoChange('rejected', `the new DS set would break the zone at ${view.label}: ${why}`)
   }
-  requireSharedKeys(session, voices)
+  requireSharedKeys(session, views)
 }
 
 /** A status quo is marked too, so that a request which it overtook cannot be replayed. */
 function markOfStatusQuo(
   session: Session,
-  panel: Panel<KeyView>,
+  check: ConsistencyCheck<KeyView>,
   parent: Parent,
   wish: readonly Uint8Array[],
   last?: RequestMark,
 ): RequestMark | undefined {
   try {
-    panel.requireAll(true)
+    check.requireAll({ butLeftOut: true })
     if (!wish.length) return last && { ...last, withdrawn: true }
     const mark = {
       digest: digestOf(inWords(wish)),
-      inception: requireSigner(session, panel.voices, parent.ds),
+      inception: requireSigner(session, check.views, parent.ds),
     }
     return isReplay(mark, last) ? undefined : mark
   } catch (error) {
@@ -204,38 +202,38 @@ function isReplay({ digest, inception }: RequestMark, last?: RequestMark): boole
 export async function judgeCds(
   session: Session,
   parent: Parent,
-  testimonies: readonly Testimony[],
+  collected: readonly ServerData[],
   last?: RequestMark,
 ): Promise<DsChange> {
   const unusable =
     parent.ds.length > 0 && whyUnusable(parent.child, parent.ds, contextOf(session.job()))
   if (unusable)
     throw new NoChange('rejected', `the present DS set cannot be followed: ${unusable.text}`)
-  const panel = new Panel(testimonies, ({ ds }) => ds)
-  const { voices } = panel
-  const wish = agreedWish(panel, session.options.pinAlgorithm)
-  panel.requireValid()
-  const reason = whyNothingToDo(wish, voices[0], parent)
+  const check = new ConsistencyCheck(collected, ({ ds }) => ds)
+  const { views } = check
+  const wish = agreedWish(check, session.options.pinAlgorithm)
+  check.requireValid()
+  const reason = whyNothingToDo(wish, views[0], parent)
   if (reason) {
-    const mark = parent.secure ? markOfStatusQuo(session, panel, parent, wish, last) : undefined
+    const mark = parent.secure ? markOfStatusQuo(session, check, parent, wish, last) : undefined
     return { verdict: 'unchanged', reason, ds: parent.ds, mark }
   }
   requireSecureParent(parent)
 
   if (!parent.ds.length) {
-    panel.requireAll()
-    requireContinuity(session, voices, wish, parent)
-    await requireSignals(session, parent, panel)
+    check.requireAll()
+    requireContinuity(session, views, wish, parent)
+    await requireSignals(session, parent, check)
     return {
       verdict: 'update',
       reason: "the servers agree, and their operators' signals vouch for a first DS set",
       ds: wish,
     }
   }
-  panel.requireAll(true)
+  check.requireAll({ butLeftOut: true })
   const mark = {
     digest: digestOf(inWords(wish)),
-    inception: requireSigner(session, voices, parent.ds),
+    inception: requireSigner(session, views, parent.ds),
   }
   if (isReplay(mark, last))
     throw new NoChange(
@@ -243,7 +241,7 @@ export async function judgeCds(
       'the request is no newer than one that was withdrawn or overtaken, and may be a replay',
     )
   // Records of digest types that are not compared still ask for a key.
-  if (isRemoval(wish) && voices.some(({ cds }) => cds && !isRemoval(cds.rdatas)))
+  if (isRemoval(wish) && views.some(({ cds }) => cds && !isRemoval(cds.rdatas)))
     throw new NoChange('rejected', 'a request for removal is not alone')
   if (isRemoval(wish))
     return {
@@ -252,7 +250,7 @@ export async function judgeCds(
       ds: [],
       mark,
     }
-  requireContinuity(session, voices, wish, parent)
+  requireContinuity(session, views, wish, parent)
   return {
     verdict: 'update',
     reason: 'the servers agree on a new DS set, and the zone validates under it',

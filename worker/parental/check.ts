@@ -5,7 +5,7 @@ import { confirmsDs, type DsChange, dsTexts, judgeCds, type RequestMark } from '
 import { confirmsNs, judgeCsync, laterSerials, type NsChange, type Serials } from './csync.ts'
 import { nameText, type Parent, readParent } from './parent.ts'
 import { digestOf, type Judgement, NoChange, type Report, type Status } from './report.ts'
-import { type Testimony, takeTestimony } from './server-data.ts'
+import { collectFrom, type ServerData } from './server-data.ts'
 import { describeAll } from './server-report.ts'
 import type { Session } from './session.ts'
 import { labelOf, type Target, targetsOf } from './targets.ts'
@@ -40,19 +40,18 @@ async function hearAll(
   session: Session,
   parent: Parent,
   { schedule, marks }: Brief,
-): Promise<Testimony[]> {
+): Promise<ServerData[]> {
   const silence = (target: Target): number => schedule?.silences[labelOf(target)] ?? 0
   // A connect that hangs keeps its socket, so those that may are dialled last.
   const [first, ...rest] = (await targetsOf(session, parent.servers)).sort(
     (a, b) => silence(a) - silence(b),
   )
-  const take = async (target: Target): Promise<Testimony> => {
-    const testimony = await takeTestimony(session, parent, target)
-    const { status } = testimony.ds
+  const take = async (target: Target): Promise<ServerData> => {
+    const server = await collectFrom(session, parent, target)
+    const { status } = server.ds
     const tries = silence(target) + Number(isUnreachable(status))
-    const isAbsent =
-      isUnreachable(status) || (status === 'not-asked' && testimony.ds === testimony.csync)
-    return { ...testimony, leftOut: schedule && isAbsent && tries > schedule.retries }
+    const isAbsent = isUnreachable(status) || (status === 'not-asked' && server.ds === server.csync)
+    return { ...server, leftOut: schedule && isAbsent && tries > schedule.retries }
   }
   if (!schedule) return await session.each([first, ...rest], take)
 
@@ -105,22 +104,22 @@ async function judge(
   brief: Brief,
 ): Promise<Omit<Report, 'zone' | 'checkedAt'> & { marks: Marks }> {
   const parent = await readParent(session, child)
-  const testimonies = await hearAll(session, parent, brief)
+  const collected = await hearAll(session, parent, brief)
   const { request, serials } = brief.marks
-  const keys: DsChange | Judgement = await judgeCds(session, parent, testimonies, request).catch(
+  const keys: DsChange | Judgement = await judgeCds(session, parent, collected, request).catch(
     noChange,
   )
   const names: NsChange | Judgement = await judgeCsync(
     session,
     parent,
-    testimonies,
+    collected,
     'ds' in keys && keys.verdict === 'update' ? keys.ds : [],
     serials,
   ).catch(noChange)
   const [ds, csync] = [heldBack(keys, names), heldBack(names, keys)]
   const withPins = (rdatas: readonly Uint8Array[]): string[] => dsTexts([...rdatas, ...parent.pins])
   const { ns, glue, nsTtl, dsTtl } = parent
-  const seen = 'data' in csync ? { ...pick(serials, testimonies), ...csync.serials } : undefined
+  const seen = 'data' in csync ? { ...pick(serials, collected), ...csync.serials } : undefined
   return {
     parent: { zone: nameText(parent.zone), nsTtl, dsTtl, ds: withPins(parent.ds), ns, glue },
     ds: {
@@ -129,7 +128,7 @@ async function judge(
       records: withPins('ds' in ds ? ds.ds : parent.ds),
     },
     csync: nsReport(csync, parent, brief.approved),
-    servers: describeAll(testimonies),
+    servers: describeAll(collected),
     marks: {
       request: ('ds' in ds && ds.mark) || request,
       serials: seen ? laterSerials(serials, seen) : serials,
@@ -138,8 +137,8 @@ async function judge(
 }
 
 /** Those of the servers that the zone still has. */
-function pick(serials: Serials = {}, testimonies: readonly Testimony[]): Serials {
-  const labels = testimonies.map(({ target }) => labelOf(target))
+function pick(serials: Serials = {}, collected: readonly ServerData[]): Serials {
+  const labels = collected.map(({ target }) => labelOf(target))
   return Object.fromEntries(Object.entries(serials).filter(([label]) => labels.includes(label)))
 }
 

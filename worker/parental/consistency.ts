@@ -1,43 +1,43 @@
-// The rules that CDS and CSYNC share: who has been heard, and whether they agree (RFC 9975 section 3).
+// The rules that CDS and CSYNC share: who has answered, and whether they agree (RFC 9975 section 3).
 
 import { NoChange } from './report.ts'
-import type { Heard } from './server-client.ts'
-import type { Testimony } from './server-data.ts'
+import type { ServerResult } from './server-client.ts'
+import type { ServerData } from './server-data.ts'
 import { labelOf } from './targets.ts'
 
-export type Voice<View> = View & { readonly label: string }
+export type ServerView<View> = View & { readonly label: string }
 
-export class Panel<View> {
+export class ConsistencyCheck<View> {
   /** At least one. */
-  readonly voices: readonly Voice<View>[]
-  private readonly missing: readonly { testimony: Testimony; why: string; isBogus: boolean }[]
+  readonly views: readonly ServerView<View>[]
+  private readonly missing: readonly { server: ServerData; why: string; isBogus: boolean }[]
 
-  constructor(testimonies: readonly Testimony[], topic: (testimony: Testimony) => Heard<View>) {
-    const voices: Voice<View>[] = []
-    this.missing = testimonies.flatMap((testimony) => {
-      const [heard, label] = [topic(testimony), labelOf(testimony.target)]
-      if (heard.status !== 'answered')
+  constructor(collected: readonly ServerData[], topic: (server: ServerData) => ServerResult<View>) {
+    const views: ServerView<View>[] = []
+    this.missing = collected.flatMap((server) => {
+      const [result, label] = [topic(server), labelOf(server.target)]
+      if (result.status !== 'answered')
         return {
-          testimony,
-          why: `${label}: ${heard.detail}`,
-          isBogus: heard.status === 'bogus' || heard.status === 'unusable',
+          server,
+          why: `${label}: ${result.detail}`,
+          isBogus: result.status === 'bogus' || result.status === 'unusable',
         }
-      voices.push({ ...heard, label })
+      views.push({ ...result, label })
       return []
     })
-    this.voices = voices
-    if (voices.length) return
+    this.views = views
+    if (views.length) return
     this.requireValid()
     this.requireAll()
   }
 
   /** `says` puts a server's view of one matter into words, which must be the same for all. */
-  requireAgreement(matter: string, says: (voice: Voice<View>) => string): void {
-    const [first] = this.voices
-    const other = this.voices.find((voice) => says(voice) !== says(first))
+  requireAgreement(matter: string, says: (view: ServerView<View>) => string): void {
+    const [first] = this.views
+    const other = this.views.find((view) => says(view) !== says(first))
     if (!other) return
-    const quote = (voice: Voice<View>): string =>
-      `${voice.label} has ${says(voice).slice(0, 600) || 'none'}`
+    const quote = (view: ServerView<View>): string =>
+      `${view.label} has ${says(view).slice(0, 600) || 'none'}`
     throw new NoChange(
       'inconsistent',
       `the servers disagree on ${matter}: ${quote(first)}, and ${quote(other)}`,
@@ -54,8 +54,8 @@ export class Panel<View> {
   }
 
   /** Those that are left out count too, unless `butLeftOut`. */
-  requireAll(butLeftOut = false): void {
-    const awaited = this.missing.filter(({ testimony }) => !(butLeftOut && testimony.leftOut))
+  requireAll({ butLeftOut = false } = {}): void {
+    const awaited = this.missing.filter(({ server }) => !(butLeftOut && server.leftOut))
     if (awaited.length)
       throw new NoChange(
         'incomplete',

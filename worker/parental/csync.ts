@@ -4,12 +4,12 @@ import { Type, typeToText } from '../dns/codes.ts'
 import { Name } from '../dns/name.ts'
 import { isEarlier } from '../dns/serial.ts'
 import { pinsIn } from '../dnssec/pins.ts'
-import { Panel } from './consistency.ts'
+import { ConsistencyCheck } from './consistency.ts'
 import { requireSharedKeys, whyBroken } from './continuity.ts'
 import { type Parent, requireSecureParent } from './parent.ts'
 import { type Judgement, NoChange, type NsData } from './report.ts'
-import { hear } from './server-client.ts'
-import { type CsyncView, greet, type Testimony } from './server-data.ts'
+import { resultOf } from './server-client.ts'
+import { type CsyncView, openZone, type ServerData } from './server-data.ts'
 import type { Session } from './session.ts'
 import { labelOf, targetsOf } from './targets.ts'
 
@@ -38,15 +38,15 @@ function request({ set, csync }: CsyncView): string {
 }
 
 /** Whether one server's word is enough to rule out a change. */
-export function confirmsNs({ csync: view }: Testimony, parent: Parent): boolean {
+export function confirmsNs({ csync: view }: ServerData, parent: Parent): boolean {
   return (
     view.status === 'answered' &&
     (!view.set || (view.data !== undefined && inWords(view.data) === inWords(parent)))
   )
 }
 
-function requireKnown(voices: readonly CsyncView[]): void {
-  for (const { flags, types } of voices.flatMap(({ csync }) => csync ?? [])) {
+function requireKnown(views: readonly CsyncView[]): void {
+  for (const { flags, types } of views.flatMap(({ csync }) => csync ?? [])) {
     const unknown = types.find((type) => !SYNCED_TYPES.includes(type))
     if (unknown !== undefined)
       throw new NoChange('rejected', `CSYNC cannot carry ${typeToText(unknown)}`)
@@ -84,24 +84,24 @@ async function requireServing(
   session: Session,
   parent: Parent,
   { ns, glue }: NsData,
-  testimonies: readonly Testimony[],
+  collected: readonly ServerData[],
   nextDs: readonly Uint8Array[],
 ): Promise<void> {
   const servers = ns.map((text) => ({ name: Name.parse(text), addresses: glue[text] ?? [] }))
   const targets = await targetsOf(session, servers, ({ addresses }) => !addresses.length)
-  const known = new Map(testimonies.map((testimony) => [labelOf(testimony.target), testimony]))
+  const known = new Map(collected.map((server) => [labelOf(server.target), server]))
   if (targets.every((target) => known.get(labelOf(target))?.leftOut))
     throw new NoChange('rejected', 'only servers that do not answer would be left')
   const strangers = targets.filter((target) => !known.has(labelOf(target)))
   const greetings = await session.each(strangers, (target) =>
-    hear(() => greet(session, parent, target)),
+    resultOf(() => openZone(session, parent, target)),
   )
-  for (const [i, greeting] of greetings.entries()) {
-    const { status } = greeting
+  for (const [i, opened] of greetings.entries()) {
+    const { status } = opened
     const why =
       status === 'answered'
-        ? nextDs.length > 0 && whyBroken(session, greeting, nextDs)
-        : greeting.detail
+        ? nextDs.length > 0 && whyBroken(session, opened, nextDs)
+        : opened.detail
     const mayPass = ['silent', 'failed', 'unresolved', 'not-asked', 'forbidden'].includes(status)
     if (why)
       throw new NoChange(
@@ -109,34 +109,34 @@ async function requireServing(
         `the new server ${labelOf(strangers[i])} is not shown to serve the zone: ${why}`,
       )
   }
-  const heard = targets.map(
+  const result = targets.map(
     (target) => known.get(labelOf(target))?.ds ?? greetings[strangers.indexOf(target)],
   )
-  const voices = heard.flatMap((view, i) =>
+  const views = result.flatMap((view, i) =>
     view.status === 'answered' ? { ...view, label: labelOf(targets[i]) } : [],
   )
-  if (strangers.length) requireSharedKeys(session, voices)
+  if (strangers.length) requireSharedKeys(session, views)
 }
 
 /** Throws NoChange. */
 export async function judgeCsync(
   session: Session,
   parent: Parent,
-  testimonies: readonly Testimony[],
+  collected: readonly ServerData[],
   nextDs: readonly Uint8Array[],
   last: Serials = {},
 ): Promise<NsChange> {
-  const panel = new Panel(testimonies, ({ csync }) => csync)
-  const { voices } = panel
-  panel.requireAgreement('CSYNC', request)
-  panel.requireAgreement('whether the SOA serial allows it', (view) =>
+  const check = new ConsistencyCheck(collected, ({ csync }) => csync)
+  const { views } = check
+  check.requireAgreement('CSYNC', request)
+  check.requireAgreement('whether the SOA serial allows it', (view) =>
     isRipe(view) ? 'reached the minimum' : 'a serial below the minimum',
   )
-  panel.requireAgreement('the records to copy', ({ data }) => (data ? inWords(data) : ''))
-  panel.requireValid()
-  const [{ set, csync, data }] = voices
+  check.requireAgreement('the records to copy', ({ data }) => (data ? inWords(data) : ''))
+  check.requireValid()
+  const [{ set, csync, data }] = views
   const serials = Object.fromEntries(
-    voices.map((view) => [view.label, { soa: view.serial, minimum: minimumOf(view) }]),
+    views.map((view) => [view.label, { soa: view.serial, minimum: minimumOf(view) }]),
   )
   if (!set) {
     const none = new NoChange('unchanged', 'the child publishes no CSYNC')
@@ -156,17 +156,17 @@ export async function judgeCsync(
   if (!parent.ds.length)
     throw new NoChange('rejected', 'CSYNC counts only in a zone that has a DS record')
   if (!parent.ns.length) throw new NoChange('rejected', 'the parent has no NS set for the child')
-  requireKnown(voices)
+  requireKnown(views)
   const change = { data, serials, immediate: Boolean(csync.flags & CsyncFlag.IMMEDIATE) }
   if (inWords(data) === inWords(parent))
     return { ...change, verdict: 'unchanged', reason: 'the parent holds what the child asks for' }
 
-  if (!isRipe(voices[0]))
+  if (!isRipe(views[0]))
     throw new NoChange('rejected', "the SOA serial is below the CSYNC record's minimum")
-  panel.requireAll(true)
+  check.requireAll({ butLeftOut: true })
   requireNoReplay(serials, last)
   requireReachable(session, parent, data)
-  await requireServing(session, parent, data, testimonies, nextDs)
+  await requireServing(session, parent, data, collected, nextDs)
   return {
     ...change,
     verdict: 'update',

@@ -37,23 +37,23 @@ const nsData = z.object({ ns: texts, glue })
 /** Names in lower case, and everything in order, so that equal sets have equal JSON. */
 export type NsData = z.output<typeof nsData>
 
-const heard = { status, detail: z.string().optional() }
+const result = { status, detail: z.string().optional() }
 
 const serverReport = z.object({
   names: texts,
   address: z.string().nullable(),
-  ...heard,
+  ...result,
   leftOut: z.boolean(),
   serial: z.number().optional(),
   ds: z
     .object({
-      ...heard,
+      ...result,
       dnskeyTags: z.array(z.number()).optional(),
       cds: texts.optional(),
       cdnskey: texts.optional(),
     })
     .optional(),
-  csync: z.object({ ...heard, records: texts.optional(), ...nsData.partial().shape }).optional(),
+  csync: z.object({ ...result, records: texts.optional(), ...nsData.partial().shape }).optional(),
 })
 export type ServerReport = z.output<typeof serverReport>
 

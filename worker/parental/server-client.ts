@@ -1,4 +1,5 @@
 // Questions to one address, with no cache, no relay and no other server to fall back on.
+
 import { isPublic, isUnicast } from '../dns/address.ts'
 import { Type, typeToText } from '../dns/codes.ts'
 import type { Question } from '../dns/message.ts'
@@ -12,43 +13,43 @@ import { validateStatement } from '../dnssec/statement.ts'
 import { endpointKey, type StreamEndpoint, tcpEndpoint } from '../resolver/base/endpoint.ts'
 import { BudgetError } from '../resolver/base/failure.ts'
 import { LATE, within } from '../resolver/base/timing.ts'
-import type { Job } from '../resolver/job.ts'
 import { type Result, send } from '../resolver/upstream/attempt.ts'
 import type { Statement } from '../resolver/upstream/classify.ts'
-import { contextOf } from '../resolver/validation/trust.ts'
+import type { UpstreamJob } from '../resolver/upstream/job.ts'
+import { contextOf } from '../resolver/validation/links.ts'
 import type { Status } from './report.ts'
 import type { Session } from './session.ts'
 import type { Target } from './targets.ts'
 
 const REPLY_MS = 3000
 
-export interface Unheard {
+export interface NoResult {
   readonly status: Exclude<Status, 'answered'>
   readonly detail: string
 }
-export type Heard<T> = ({ readonly status: 'answered' } & T) | Unheard
+export type ServerResult<T> = ({ readonly status: 'answered' } & T) | NoResult
 
-export class Trouble extends Error {
-  readonly status: Unheard['status']
+export class ServerProblem extends Error {
+  readonly status: NoResult['status']
 
-  constructor(status: Unheard['status'], detail: string) {
+  constructor(status: NoResult['status'], detail: string) {
     super(detail)
     this.status = status
   }
 }
 
-export async function hear<T>(work: () => Promise<T>): Promise<Heard<T>> {
+export async function resultOf<T>(work: () => Promise<T>): Promise<ServerResult<T>> {
   try {
     return { status: 'answered', ...(await work()) }
   } catch (error) {
-    if (error instanceof Trouble) return { status: error.status, detail: error.message }
+    if (error instanceof ServerProblem) return { status: error.status, detail: error.message }
     if (error instanceof Bogus) return { status: 'bogus', detail: error.message }
     if (error instanceof BudgetError) return { status: 'not-asked', detail: error.message }
     throw error
   }
 }
 
-export class Conversation {
+export class ServerClient {
   private readonly session: Session
   private readonly zone: Name
   private readonly endpoint: StreamEndpoint
@@ -56,13 +57,13 @@ export class Conversation {
   /** Once they are known, every reply is validated. */
   private keys?: ZoneKeys
 
-  /** Throws Trouble for a target that cannot be dialled. */
-  constructor(session: Session, zone: Name, { address = '', port, trouble }: Target) {
-    if (trouble) throw new Trouble(trouble.status, trouble.detail)
+  /** Throws ServerProblem for a target that cannot be dialled. */
+  constructor(session: Session, zone: Name, { address = '', port, problem }: Target) {
+    if (problem) throw new ServerProblem(problem.status, problem.detail)
     if (!isUnicast(address) || !(session.options.allowPrivateServers || isPublic(address)))
-      throw new Trouble('forbidden', 'it is a private or reserved address')
+      throw new ServerProblem('forbidden', 'it is a private or reserved address')
     if (session.host.network.reach(address) === 'blocked')
-      throw new Trouble('forbidden', 'a Worker on Cloudflare may not connect to this address')
+      throw new ServerProblem('forbidden', 'a Worker on Cloudflare may not connect to this address')
     this.session = session
     this.zone = zone
     this.endpoint = tcpEndpoint(address, port)
@@ -72,7 +73,8 @@ export class Conversation {
   async openWith(ds: readonly Uint8Array[]): Promise<RRset | undefined> {
     const set = await this.ask(Type.DNSKEY)
     if (!ds.length) return set
-    if (!set) throw new Trouble('bogus', 'the zone has a DS record, and this server no DNSKEY')
+    if (!set)
+      throw new ServerProblem('bogus', 'the zone has a DS record, and this server no DNSKEY')
     verifyKeySet(set, ds, contextOf(this.session.job()))
     this.keys = { zone: this.zone, keys: readKeys(set.rdatas) }
     return set
@@ -84,24 +86,24 @@ export class Conversation {
     const said = await this.exchange(job, { name, type })
     const verdict = this.keys && validateStatement(said, { name, type }, this.keys, contextOf(job))
     if (verdict && !verdict.secure)
-      throw new Trouble('bogus', `its denial of ${name} ${typeToText(type)} is not secure`)
+      throw new ServerProblem('bogus', `its denial of ${name} ${typeToText(type)} is not secure`)
     return said.answer.at(0)
   }
 
-  private async exchange(job: Job, question: Question): Promise<Statement> {
-    if (this.session.isOver) throw new Trouble('not-asked', 'time ran out')
+  private async exchange(job: UpstreamJob, question: Question): Promise<Statement> {
+    if (this.session.isOver) throw new ServerProblem('not-asked', 'time ran out')
     let result = await this.send(job, question, 0)
     if (result !== LATE && result.kind === 'dropped') result = await this.send(job, question, 1)
     const asked = `${question.name} ${typeToText(question.type)}`
     // A server that has shown itself to be there is never left out as unreachable.
-    const fail = (status: 'silent' | 'lame', why: string): Trouble =>
+    const fail = (status: 'silent' | 'lame', why: string): ServerProblem =>
       this.hasAnswered
-        ? new Trouble('failed', `asked for ${asked}, it ${why}`)
-        : new Trouble(status, `it ${why}`)
+        ? new ServerProblem('failed', `asked for ${asked}, it ${why}`)
+        : new ServerProblem(status, `it ${why}`)
     if (result === LATE) {
       if (job.connections.progress(this.endpoint).dialledAt !== undefined)
         throw fail('silent', 'did not reply in time')
-      throw new Trouble('not-asked', 'connections to other servers hang, and left it none')
+      throw new ServerProblem('not-asked', 'connections to other servers hang, and left it none')
     }
     if (result.kind !== 'read')
       throw fail(
@@ -116,7 +118,7 @@ export class Conversation {
       (reading.kind === 'alias' || reading.kind === 'referral') &&
       !question.name.equals(this.zone)
     )
-      throw new Trouble('unusable', `${question.name} is an alias, or in a zone below`)
+      throw new ServerProblem('unusable', `${question.name} is an alias, or in a zone below`)
     if (doubtful || isApexDenied || reading.kind === 'referral')
       throw fail('lame', 'is not authoritative')
     if (reading.kind === 'alias') throw fail('lame', 'gave an alias')
@@ -124,7 +126,11 @@ export class Conversation {
     return reading
   }
 
-  private async send(job: Job, question: Question, tries: number): Promise<Result | typeof LATE> {
+  private async send(
+    job: UpstreamJob,
+    question: Question,
+    tries: number,
+  ): Promise<Result | typeof LATE> {
     const key = endpointKey(this.endpoint)
     const server = { endpoint: this.endpoint, key, identity: key }
     const stop = new AbortController()

@@ -12,7 +12,7 @@ import { readTypeBitmap } from '../dns/type-bitmap.ts'
 import type { NameServer } from '../resolver/base/cut.ts'
 import { nsDataOf, type Parent } from './parent.ts'
 import type { NsData } from './report.ts'
-import { Conversation, type Heard, hear, Trouble } from './server-client.ts'
+import { resultOf, ServerClient, ServerProblem, type ServerResult } from './server-client.ts'
 import type { Session } from './session.ts'
 import type { Target } from './targets.ts'
 
@@ -41,56 +41,58 @@ export interface CsyncView {
   readonly data?: NsData
 }
 
-export interface Testimony {
+export interface ServerData {
   readonly target: Target
-  readonly ds: Heard<KeyView>
-  readonly csync: Heard<CsyncView>
+  readonly ds: ServerResult<KeyView>
+  readonly csync: ServerResult<CsyncView>
   /** It has been unreachable through every retry. */
   readonly leftOut?: boolean
 }
 
-async function askSoa(conversation: Conversation): Promise<{ soa: RRset; serial: number }> {
-  const soa = await conversation.ask(Type.SOA)
-  if (!soa) throw new Trouble('failed', 'it has no SOA record for the zone')
+async function askSoa(client: ServerClient): Promise<{ soa: RRset; serial: number }> {
+  const soa = await client.ask(Type.SOA)
+  if (!soa) throw new ServerProblem('failed', 'it has no SOA record for the zone')
   return { soa, serial: soaSerial(soa.rdatas[0]) }
 }
 
 /** Shows that an address serves the zone under these DS records, if there are any. */
-export async function greet(
+export async function openZone(
   session: Session,
   parent: Parent,
   target: Target,
-): Promise<{ conversation: Conversation; dnskey?: RRset; soa: RRset; serial: number }> {
-  const conversation = new Conversation(session, parent.child, target)
-  const dnskey = await conversation
+): Promise<{ client: ServerClient; dnskey?: RRset; soa: RRset; serial: number }> {
+  const client = new ServerClient(session, parent.child, target)
+  const dnskey = await client
     .openWith(parent.secure ? parent.ds : [])
     .catch(async (error: unknown) => {
-      if (!(error instanceof Trouble) || (error.status !== 'lame' && error.status !== 'silent'))
+      if (
+        !(error instanceof ServerProblem) ||
+        (error.status !== 'lame' && error.status !== 'silent')
+      )
         throw error
       // One that fails on DNSKEY alone is there all the same.
-      await conversation.ask(Type.SOA).catch(() => Promise.reject(error))
-      throw new Trouble('failed', `asked for DNSKEY, ${error.message}`)
+      await client.ask(Type.SOA).catch(() => Promise.reject(error))
+      throw new ServerProblem('failed', `asked for DNSKEY, ${error.message}`)
     })
-  return { conversation, dnskey, ...(await askSoa(conversation)) }
+  return { client, dnskey, ...(await askSoa(client)) }
 }
 
 /** NS first, then glue for the names that result (RFC 7477 section 3.2). */
-async function askData(
-  conversation: Conversation,
-  parent: Parent,
-  { types }: Csync,
-): Promise<NsData> {
+async function askData(client: ServerClient, parent: Parent, { types }: Csync): Promise<NsData> {
   const names = types.includes(Type.NS)
-    ? ((await conversation.ask(Type.NS))?.rdatas.map(targetOf) ?? [])
+    ? ((await client.ask(Type.NS))?.rdatas.map(targetOf) ?? [])
     : parent.ns.map((name) => Name.parse(name))
   if (names.filter((name) => name.isWithin(parent.child)).length > MAX_GLUED_NAMES)
-    throw new Trouble('unusable', `it names more than ${MAX_GLUED_NAMES} servers inside the zone`)
+    throw new ServerProblem(
+      'unusable',
+      `it names more than ${MAX_GLUED_NAMES} servers inside the zone`,
+    )
   const servers: NameServer[] = []
   for (const name of names.map((each) => each.lowerCase())) {
     const addresses: string[] = []
     for (const type of name.isWithin(parent.child) ? [Type.A, Type.AAAA] : []) {
       const found = types.includes(type)
-        ? (await conversation.ask(type, name))?.rdatas.map(addressToText)
+        ? (await client.ask(type, name))?.rdatas.map(addressToText)
         : parent.glue[name.toString()]?.filter((address) => addressType(address) === type)
       addresses.push(...(found ?? []))
     }
@@ -100,41 +102,37 @@ async function askData(
 }
 
 /** Between two equal SOA serials, so that the data is of one version of the zone (RFC 7477 section 3.1). */
-async function askCsync(
-  conversation: Conversation,
-  parent: Parent,
-  serial: number,
-): Promise<CsyncView> {
-  const set = await conversation.ask(Type.CSYNC)
+async function askCsync(client: ServerClient, parent: Parent, serial: number): Promise<CsyncView> {
+  const set = await client.ask(Type.CSYNC)
   const [csync] = readEach(set?.rdatas.length === 1 ? set.rdatas : [], (reader) => ({
     serial: reader.u32(),
     flags: reader.u16(),
     types: readTypeBitmap(reader),
   }))
   if (!csync) return { serial, set }
-  const data = await askData(conversation, parent, csync)
-  if ((await askSoa(conversation)).serial !== serial)
-    throw new Trouble('failed', 'its SOA serial changed while it was being asked')
+  const data = await askData(client, parent, csync)
+  if ((await askSoa(client)).serial !== serial)
+    throw new ServerProblem('failed', 'its SOA serial changed while it was being asked')
   return { serial, set, csync, data }
 }
 
-export async function takeTestimony(
+export async function collectFrom(
   session: Session,
   parent: Parent,
   target: Target,
-): Promise<Testimony> {
-  const greeting = await hear(() => greet(session, parent, target))
-  if (greeting.status !== 'answered') return { target, ds: greeting, csync: greeting }
-  const { conversation, dnskey, soa, serial } = greeting
+): Promise<ServerData> {
+  const opened = await resultOf(() => openZone(session, parent, target))
+  if (opened.status !== 'answered') return { target, ds: opened, csync: opened }
+  const { client, dnskey, soa, serial } = opened
   return {
     target,
-    ds: await hear(async () => ({
+    ds: await resultOf(async () => ({
       dnskey,
       soa,
-      cds: await conversation.ask(Type.CDS),
-      cdnskey: await conversation.ask(Type.CDNSKEY),
+      cds: await client.ask(Type.CDS),
+      cdnskey: await client.ask(Type.CDNSKEY),
     })),
-    csync: await hear(() => askCsync(conversation, parent, serial)),
+    csync: await resultOf(() => askCsync(client, parent, serial)),
   }
 }
 

@@ -1,24 +1,24 @@
-// Testimonies as a report shows them.
+// What each server said, as a report shows it.
 
 import { readKeys } from '../dnssec/records.ts'
 import type { ServerReport } from './report.ts'
-import { type Testimony, textsOf } from './server-data.ts'
+import { type ServerData, textsOf } from './server-data.ts'
 
 const MAX_DETAIL_CHARACTERS = 200_000
 
 const shown = (texts: readonly string[]): string[] =>
   texts.slice(0, 8).map((text) => (text.length > 400 ? `${text.slice(0, 400)}...` : text))
 
-function describeTestimony({ target, ds, csync, leftOut = false }: Testimony): ServerReport {
-  const trouble = [ds, csync].find((heard) => heard.status !== 'answered')
+function describeServer({ target, ds, csync, leftOut = false }: ServerData): ServerReport {
+  const problem = [ds, csync].find((result) => result.status !== 'answered')
   const summary = {
     names: shown(target.names),
     address: target.address ?? null,
     status: 'answered' as const,
-    ...trouble,
+    ...problem,
     leftOut,
   }
-  if (trouble === ds && trouble === csync) return summary
+  if (problem === ds && problem === csync) return summary
   const glue = csync.status === 'answered' ? Object.entries(csync.data?.glue ?? {}) : []
   return {
     ...summary,
@@ -49,9 +49,9 @@ function describeTestimony({ target, ds, csync, leftOut = false }: Testimony): S
 }
 
 /** The report stays small enough to store, whatever the servers send: later ones lose their details. */
-export function describeAll(testimonies: readonly Testimony[]): ServerReport[] {
+export function describeAll(collected: readonly ServerData[]): ServerReport[] {
   let characters = 0
-  return testimonies.map(describeTestimony).map((server) => {
+  return collected.map(describeServer).map((server) => {
     characters += JSON.stringify(server).length
     return characters > MAX_DETAIL_CHARACTERS
       ? { ...server, ds: undefined, csync: undefined }

@@ -6,8 +6,6 @@ import { Budget } from '../resolver/base/budget.ts'
 import { type Host, NO_STORES } from '../resolver/base/host.ts'
 import type { ResolverOptions } from '../resolver/base/options.ts'
 import { Storage } from '../resolver/cache/storage.ts'
-import { decide, riders } from '../resolver/delegation/decide.ts'
-import { createMechanisms } from '../resolver/delegation/mechanisms.ts'
 import { createJob, createMemory, type Job, type Memory } from '../resolver/job.ts'
 import { Connections } from '../resolver/transport/connections.ts'
 
@@ -15,7 +13,7 @@ import { Connections } from '../resolver/transport/connections.ts'
 const CHECK_MS = 60_000
 /** In client queries' worth of upstream queries and bytes. */
 const CHECK_SCALE = 30
-/** Leaves a socket spare, so that a conversation is not cut off to make room. */
+/** Leaves a socket spare, so that the questions to one server are not cut off to make room. */
 const AT_ONCE = 4
 
 export type Surroundings = Pick<Host, 'clock' | 'network' | 'random' | 'report'>
@@ -39,7 +37,7 @@ export class Session {
       delegationTtl: ttl,
     }
     this.host = { ...surroundings, stores: NO_STORES, waitUntil: () => {}, count: () => {} }
-    this.memory = createMemory(this.options, createMechanisms(this.options))
+    this.memory = createMemory(this.options)
     const now = this.host.clock.now()
     this.connections = new Connections(
       this.host,
@@ -56,16 +54,7 @@ export class Session {
   job(changes?: Partial<ResolverOptions>): Job {
     const { host, connections } = this
     const options = { ...this.options, ...changes }
-    const job = createJob(
-      options,
-      changes ? createMemory(options, createMechanisms(options)) : this.memory,
-      host,
-      {
-        lookup,
-        decide,
-        riders,
-      },
-    )
+    const job = createJob(options, changes ? createMemory(options) : this.memory, host)
     const storage = new Storage(host, new Budget(host.clock.now(), 0), connections, job.storeHealth)
     return { ...job, connections, storage }
   }

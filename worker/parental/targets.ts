@@ -15,7 +15,7 @@ export interface Target {
   /** Absent for a name whose addresses may not all have been found. */
   readonly address?: string
   readonly port?: number
-  readonly trouble?: { readonly status: 'unresolved' | 'not-asked'; readonly detail: string }
+  readonly problem?: { readonly status: 'unresolved' | 'not-asked'; readonly detail: string }
 }
 
 export const labelOf = ({
@@ -29,23 +29,23 @@ export const labelOf = ({
 async function lookUp(
   session: Session,
   name: Name,
-): Promise<{ found: string[] } & Pick<Target, 'trouble'>> {
+): Promise<{ found: string[] } & Pick<Target, 'problem'>> {
   const found: string[] = []
-  if (session.isOver) return { found, trouble: { status: 'not-asked', detail: 'time ran out' } }
-  let trouble: Target['trouble']
+  if (session.isOver) return { found, problem: { status: 'not-asked', detail: 'time ran out' } }
+  let problem: Target['problem']
   for (const type of [Type.A, Type.AAAA]) {
     try {
       const { answer } = await session.resolve({ name: name.lowerCase(), type })
       found.push(...(answer.find((set) => set.type === type)?.rdatas.map(addressToText) ?? []))
     } catch (error) {
       if (!(error instanceof ResolutionError)) throw error
-      trouble = {
+      problem = {
         status: error instanceof BudgetError ? 'not-asked' : 'unresolved',
         detail: error.message,
       }
     }
   }
-  return { found, trouble }
+  return { found, problem }
 }
 
 async function targetsOfOne(
@@ -54,13 +54,13 @@ async function targetsOfOne(
   useLookup: boolean,
 ): Promise<Target[]> {
   const names = name ? [nameText(name)] : []
-  const { found, trouble } =
-    name && useLookup ? await lookUp(session, name) : { found: [], trouble: undefined }
+  const { found, problem } =
+    name && useLookup ? await lookUp(session, name) : { found: [], problem: undefined }
   const targets = [...addresses, ...found].map((address): Target => ({ names, address, port }))
-  if (!trouble && targets.length) return targets
+  if (!problem && targets.length) return targets
   return [
     ...targets,
-    { names, trouble: trouble ?? { status: 'unresolved', detail: 'it has no address' } },
+    { names, problem: problem ?? { status: 'unresolved', detail: 'it has no address' } },
   ]
 }
 

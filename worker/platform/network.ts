@@ -2,6 +2,7 @@ import { MAX_MESSAGE_BYTES } from '../dns/message.ts'
 import { DNS_PORT, type Endpoint, type StreamEndpoint } from '../resolver/base/endpoint.ts'
 import type { Network, Stream } from '../resolver/base/host.ts'
 import type { Settings } from '../settings/settings.ts'
+import type { Outbound } from '../tenants/sources/addresses.ts'
 import { readBody } from './body.ts'
 import { reachWhenDeployed } from './reach.ts'
 import type { Env, Runtime } from './runtime.ts'
@@ -94,4 +95,12 @@ export function createNetwork(
       ),
     post: (endpoint, query, signal) => post(diallerFor(endpoint), endpoint.url, query, signal),
   }
+}
+
+/** The network as tenants' lists may use it. */
+export function outboundFor(runtime: Runtime, env: Env, { resolver }: Settings): Outbound {
+  const { allowPrivateServers } = resolver
+  const dialler = allowPrivateServers ? runtime : publicDialler(runtime, env)
+  const connect: Outbound['connect'] = (endpoint) => openStream(dialler, endpoint)
+  return { ...runtime, fetch: dialler.fetch, connect, allowPrivateServers }
 }

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import type { BlobStore, CutObjects, Stores } from '../resolver/base/host.ts'
 import { FLUSHES_KEY } from '../resolver/cache/flushes.ts'
+import type { StoredCut } from '../resolver/cache/stored-cut.ts'
 import type { Env, Runtime } from './runtime.ts'
 
 const KV_MIN_SECONDS = 60
@@ -57,7 +58,7 @@ function cutObjects(namespace: Env['ZONE_CUTS'], region?: DurableObjectLocationH
     namespace.getByName(`${region ?? 'local'}/${zone}`, { locationHint: region, retry: NO_RETRIES })
   return {
     read: async (zone) => await stub(zone).read(),
-    write: async (zone, cut) => await stub(zone).write(cut),
+    write: async (zone, cut) => await stub(zone).write(cut as StoredCut),
   }
 }
 

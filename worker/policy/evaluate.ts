@@ -6,9 +6,15 @@ import { keyOfName } from './index/keys.ts'
 import { matchAddresses, matchName, matchServerNames } from './match.ts'
 import { type ActiveList, isPassing, type Match, type Policy } from './policy.ts'
 import { matchPersonalRule, matchRebinding, matchSafeSearch } from './protections.ts'
-import { addressesIn, type Step, servicesIn, Truth, type Upstream } from './unfiltered.ts'
+import {
+  addressesIn,
+  type Step,
+  servicesIn,
+  UnfilteredAnswer,
+  type Upstream,
+} from './unfiltered.ts'
 
-export interface Inquiry {
+export interface PolicyQuery {
   readonly question: Question
   readonly flags: number
   readonly dnssecOk: boolean
@@ -19,12 +25,12 @@ export interface Inquiry {
 export type Decision = { readonly logged: readonly Match[] } & (
   | { readonly rewrite: Match; readonly step: Step }
   /** `pass` is the rule that let it through, if any. */
-  | { readonly rewrite?: undefined; readonly pass?: Match; readonly truth: Truth }
+  | { readonly rewrite?: undefined; readonly pass?: Match; readonly unfiltered: UnfilteredAnswer }
 )
 
 /** Throws ResolutionError if a trigger could not be checked. */
-export function evaluate(policy: Policy, inquiry: Inquiry): Promise<Decision> {
-  return new Evaluation(policy, inquiry).run()
+export function evaluate(policy: Policy, query: PolicyQuery): Promise<Decision> {
+  return new Evaluation(policy, query).run()
 }
 
 /** NXDOMAIN would deny the name's other types too, and clients cache it so. */
@@ -36,35 +42,35 @@ function forTypeAlone(match: Match): Match {
 
 class Evaluation {
   private readonly policy: Policy
-  private readonly inquiry: Inquiry
+  private readonly query: PolicyQuery
   /** Matches in lists that only log. */
   private readonly logged: Match[] = []
   private pass?: Match
-  private known?: Truth
+  private known?: UnfilteredAnswer
 
-  constructor(policy: Policy, inquiry: Inquiry) {
+  constructor(policy: Policy, query: PolicyQuery) {
     this.policy = policy
-    this.inquiry = inquiry
+    this.query = query
   }
 
   async run(): Promise<Decision> {
     const { logged } = this
-    let step: Step = { name: this.inquiry.question.name, leading: [], data: [] }
+    let step: Step = { name: this.query.question.name, leading: [], data: [] }
     for (let index = 0; ; index++) {
       const rewrite = await this.check(keyOfName(step.name), index)
       if (rewrite) return { rewrite, step, logged }
-      const truth = this.known ?? (await this.truth())
-      step = truth.steps[index + 1] ?? truth.steps[index]
-      if (index + 1 < truth.steps.length) continue
+      const unfiltered = this.known ?? (await this.unfiltered())
+      step = unfiltered.steps[index + 1] ?? unfiltered.steps[index]
+      if (index + 1 < unfiltered.steps.length) continue
       const late = await this.checkData(step)
-      return late ? { rewrite: late, step, logged } : { pass: this.pass, truth, logged }
+      return late ? { rewrite: late, step, logged } : { pass: this.pass, unfiltered, logged }
     }
   }
 
   /** A name is resolved only when that could change the winner, so blocked ones mostly are not. */
-  private async truth(): Promise<Truth> {
-    const { question, flags, upstream } = this.inquiry
-    this.known ??= new Truth(question, await upstream.resolve(question, flags), upstream)
+  private async unfiltered(): Promise<UnfilteredAnswer> {
+    const { question, flags, upstream } = this.query
+    this.known ??= new UnfilteredAnswer(question, await upstream.resolve(question, flags), upstream)
     return this.known
   }
 
@@ -86,7 +92,7 @@ class Evaluation {
       if (match && !isPassing(match)) return forTypeAlone(match)
     }
     // A name is not excused by being an alias of a local or an allowed one: anyone can make that.
-    const { question, upstream } = this.inquiry
+    const { question, upstream } = this.query
     if (
       !this.policy.rebindingProtection ||
       (upstream.isLocal(question.name) && upstream.isLocal(name)) ||
@@ -99,10 +105,10 @@ class Evaluation {
 
   /** `index` is the name's place in the chain. A service's target has none, and only its name counts. */
   private async fromLists(key: string, index?: number): Promise<Match | undefined> {
-    const { question, client, dnssecOk } = this.inquiry
+    const { question, client, dnssecOk } = this.query
     for (const list of this.policy.lists) {
       const { triggers } = list.index.header
-      if (!list.breakDnssec && dnssecOk && (await this.truth()).hasDnssecRecords) continue
+      if (!list.breakDnssec && dnssecOk && (await this.unfiltered()).hasDnssecRecords) continue
       const byClient = index === 0 && triggers[0] === 'client-ip'
       const byResponse =
         index !== undefined && triggers.at(-1) !== 'qname' && triggers.at(-1) !== 'client-ip'
@@ -117,28 +123,30 @@ class Evaluation {
   }
 
   private async fromResponse(list: ActiveList, index: number): Promise<Match | undefined> {
-    const { type } = this.inquiry.question
+    const { type } = this.query.question
     const { triggers } = list.index.header
-    const truth = await this.truth()
-    const step = truth.steps[index]
+    const unfiltered = await this.unfiltered()
+    const step = unfiltered.steps[index]
     const names = triggers.includes('nsdname')
-      ? truth.serversOf(step).flatMap(({ name }) => name ?? [])
+      ? unfiltered.serversOf(step).flatMap(({ name }) => name ?? [])
       : []
     return (
       matchAddresses(list, 'ip', addressesIn(step.data), type) ??
       matchServerNames(list, names, type) ??
-      (triggers.includes('nsip') ? await this.fromServerAddresses(list, truth, step) : undefined)
+      (triggers.includes('nsip')
+        ? await this.fromServerAddresses(list, unfiltered, step)
+        : undefined)
     )
   }
 
   /** A block stands on what was found. Letting the name through needs every address. */
   private async fromServerAddresses(
     list: ActiveList,
-    truth: Truth,
+    unfiltered: UnfilteredAnswer,
     step: Step,
   ): Promise<Match | undefined> {
-    const { addresses, isComplete } = await truth.serverAddressesOf(step)
-    const match = matchAddresses(list, 'nsip', addresses, this.inquiry.question.type)
+    const { addresses, isComplete } = await unfiltered.serverAddressesOf(step)
+    const match = matchAddresses(list, 'nsip', addresses, this.query.question.type)
     if (isComplete || list.override === 'disabled' || (match && !isPassing(match))) return match
     throw new ResolutionError(
       Ede.OTHER,

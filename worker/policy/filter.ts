@@ -2,7 +2,7 @@
 import { Ede, type ExtendedError } from '../dns/edns.ts'
 import { ResolutionError } from '../resolver/base/failure.ts'
 import { failure, type Outcome } from '../resolver/resolver.ts'
-import { type Decision, evaluate, type Inquiry } from './evaluate.ts'
+import { type Decision, evaluate, type PolicyQuery } from './evaluate.ts'
 import type { Match, Policy } from './policy.ts'
 import { rewrite } from './rewrite.ts'
 
@@ -18,7 +18,7 @@ export interface Filtered {
   readonly logged: readonly Match[]
 }
 
-export interface Voice {
+export interface ErrorStyle {
   /** The policy is the operator's, not the client's own choice. */
   readonly imposed: boolean
   /** The client has asked for errors as JSON. */
@@ -31,7 +31,11 @@ export function describeMatch({ source, list, rule, subject }: Match): string {
   return source === 'rebinding' ? `rebinding protection, address ${subject}` : 'safe search'
 }
 
-function reasonFor(match: Match, verdict: Verdict, { imposed, structured }: Voice): ExtendedError {
+function reasonFor(
+  match: Match,
+  verdict: Verdict,
+  { imposed, structured }: ErrorStyle,
+): ExtendedError {
   const text = `${verdict} by ${describeMatch(match)}`
   const code = imposed ? Ede.BLOCKED : Ede.FILTERED
   // Forged Answer may not be sent to a client that asked for structure.
@@ -39,10 +43,14 @@ function reasonFor(match: Match, verdict: Verdict, { imposed, structured }: Voic
   return { code: verdict === 'rewritten' ? Ede.FORGED_ANSWER : code, text }
 }
 
-export async function filter(policy: Policy, inquiry: Inquiry, voice: Voice): Promise<Filtered> {
+export async function filter(
+  policy: Policy,
+  query: PolicyQuery,
+  style: ErrorStyle,
+): Promise<Filtered> {
   let decision: Decision
   try {
-    decision = await evaluate(policy, inquiry)
+    decision = await evaluate(policy, query)
   } catch (error) {
     if (!(error instanceof ResolutionError)) throw error
     return { outcome: failure(error.extendedError), verdict: 'resolved', logged: [] }
@@ -50,7 +58,7 @@ export async function filter(policy: Policy, inquiry: Inquiry, voice: Voice): Pr
   const { logged } = decision
   if (!decision.rewrite) {
     const verdict = decision.pass ? 'allowed' : logged.length ? 'logged' : 'resolved'
-    return { outcome: decision.truth.outcome, verdict, match: decision.pass, logged }
+    return { outcome: decision.unfiltered.outcome, verdict, match: decision.pass, logged }
   }
   const match = decision.rewrite
   const verdict = match.action === 'data' ? 'rewritten' : 'blocked'
@@ -59,8 +67,8 @@ export async function filter(policy: Policy, inquiry: Inquiry, voice: Voice): Pr
       match,
       decision.step,
       policy,
-      inquiry,
-      reasonFor(match, verdict, voice),
+      query,
+      reasonFor(match, verdict, style),
     )
     return { outcome, verdict, match, logged }
   } catch (error) {

@@ -11,7 +11,7 @@ import { isDenial, type RRset, toRRsets } from '../dns/rrset.ts'
 import { parseZone } from '../dns/zone-text.ts'
 import { Answer, type Resolution } from '../resolver/base/answer.ts'
 import type { Outcome } from '../resolver/resolver.ts'
-import type { Inquiry } from './evaluate.ts'
+import type { PolicyQuery } from './evaluate.ts'
 import type { ListIndex } from './index/list-index.ts'
 import type { Match, Policy } from './policy.ts'
 import type { Step } from './unfiltered.ts'
@@ -66,10 +66,10 @@ export async function rewrite(
   match: Match,
   { name, leading }: Step,
   policy: Policy,
-  inquiry: Inquiry,
+  query: PolicyQuery,
   reason: ExtendedError,
 ): Promise<Outcome> {
-  const { question, flags, upstream } = inquiry
+  const { question, flags, upstream } = query
   // DoH has no way to send nothing.
   if (match.action === 'drop') return { rcode: Rcode.REFUSED, errors: [reason] }
   const ttl = Math.min(match.ttl ?? TTL.usual, TTL.most)

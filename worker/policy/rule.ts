@@ -42,10 +42,9 @@ export interface RuleSink {
 
 /** A list that is refused as a whole. */
 export class ListError extends Error {
-  readonly tooLarge: boolean
+  readonly tooLarge: boolean = false
+}
 
-  constructor(message: string, tooLarge = false) {
-    super(message)
-    this.tooLarge = tooLarge
-  }
+export class ListTooLarge extends ListError {
+  override readonly tooLarge = true
 }

@@ -89,7 +89,7 @@ function joined(parts: readonly ServerAddresses[]): ServerAddresses {
   }
 }
 
-export class Truth {
+export class UnfilteredAnswer {
   readonly outcome: Outcome
   readonly steps: readonly Step[]
   private readonly upstream: Upstream

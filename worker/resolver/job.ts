@@ -1,8 +1,7 @@
-import type { Question } from '../dns/message.ts'
-import type { Name } from '../dns/name.ts'
-import type { Answer, Unvalidated } from './base/answer.ts'
+// Puts the floors together. Each declares what it needs in a job.ts of its own, and sees no more.
+import type { AnswerJob } from './answer/job.ts'
+import { lookup } from './answer/lookup.ts'
 import { Budget } from './base/budget.ts'
-import type { Path } from './base/cut.ts'
 import type { Host } from './base/host.ts'
 import type { ResolverOptions } from './base/options.ts'
 import { AnswerCache } from './cache/answer-cache.ts'
@@ -11,27 +10,23 @@ import { DenialCache } from './cache/denial-cache.ts'
 import { FailureCache } from './cache/failure-cache.ts'
 import { Flushes } from './cache/flushes.ts'
 import { Storage, StoreHealth } from './cache/storage.ts'
+import { decide } from './delegation/decide.ts'
+import type { DelegationJob } from './delegation/job.ts'
 import type { Mechanism } from './delegation/mechanism.ts'
-import type { Decision, Evidence } from './iteration/iterate.ts'
+import { createMechanisms } from './delegation/mechanisms.ts'
 import { Connections } from './transport/connections.ts'
-import type { Offer, Rider } from './upstream/pipelining.ts'
 import { ServerStats } from './upstream/server-stats.ts'
+import { dnskeyQuery } from './validation/dnskey-query.ts'
 
 /** What an isolate keeps between requests. All of it is plain data, never a socket or a promise. */
-export interface Memory {
-  readonly cuts: CutCache
-  readonly answers: AnswerCache
+export interface Memory
+  extends Pick<AnswerJob, 'cuts' | 'answers' | 'failures' | 'brokenLinks' | 'denials' | 'servers'> {
   readonly flushes: Flushes
-  readonly failures: FailureCache
-  /** DS and DNSKEY questions whose every reply was bogus. */
-  readonly brokenLinks: FailureCache
-  readonly denials: DenialCache
-  readonly servers: ServerStats
   readonly storeHealth: StoreHealth
   readonly mechanisms: readonly Mechanism[]
 }
 
-export function createMemory(options: ResolverOptions, mechanisms: readonly Mechanism[]): Memory {
+export function createMemory(options: ResolverOptions): Memory {
   const flushes = new Flushes((news) => {
     for (const cache of [memory.failures, memory.brokenLinks, memory.denials]) cache.clear()
     if (news.some(({ subtree }) => subtree)) cuts.sweep()
@@ -46,57 +41,50 @@ export function createMemory(options: ResolverOptions, mechanisms: readonly Mech
     denials: new DenialCache(),
     servers: new ServerStats(),
     storeHealth: new StoreHealth(),
-    mechanisms,
+    mechanisms: createMechanisms(options),
   }
   return memory
 }
 
-/** The work for one client query. Sub-lookups get a copy that shares all but the last three fields. */
-export interface Job extends Memory {
-  readonly options: ResolverOptions
-  readonly host: Host
-  readonly budget: Budget
-  readonly connections: Connections
-  readonly storage: Storage
-  /** Starts a lookup from the top. Handed in because iteration needs it, and it needs iteration. */
-  readonly lookup: (job: Job, question: Question) => Promise<Answer>
-  /** Handed in for the same reason. */
-  readonly decide: (job: Job, evidence: Evidence) => Promise<Decision>
-  readonly riders: (job: Job, path: Path, holder: Name, probe: Question) => Rider[]
-  /** The replies to questions that rode along with others, by `questionKey`. */
-  readonly offered: Map<string, Offer>
-  /** Work for when the response has gone and the connections are still open, once for each key. */
-  readonly afterwards: Map<string, () => Promise<unknown>>
-  /** What will do in place of a validated answer. No signature protects glue either. */
-  readonly accepts?: Unvalidated
-  /** The server names whose addresses this lookup is on the way to, outermost first. */
-  readonly seeking: readonly string[]
-  /** Cached answers count only if they last beyond this time. A prefetch sets it. */
-  readonly outlast: number
-}
+/** The work for one client query. Each lookup in it has a copy that shares its budget and connections. */
+export interface Job extends Memory, AnswerJob, DelegationJob {}
 
-export function createJob(
-  options: ResolverOptions,
-  memory: Memory,
-  host: Host,
-  { lookup, decide, riders }: Pick<Job, 'lookup' | 'decide' | 'riders'>,
-): Job {
+export function createJob(options: ResolverOptions, memory: Memory, host: Host): Job {
   const budget = new Budget(host.clock.now(), options.maxSubrequests)
   const connections = new Connections(host, budget)
-  const storage = new Storage(host, budget, connections, memory.storeHealth)
+  const { mechanisms } = memory
   return {
     ...memory,
     options,
     host,
     budget,
     connections,
-    storage,
-    lookup,
-    decide,
-    riders,
-    offered: new Map(),
+    storage: new Storage(host, budget, connections, memory.storeHealth),
+    pipelined: new Map(),
     afterwards: new Map(),
-    seeking: [],
-    outlast: 0,
+    dependents: [],
+    lookUp({ name, type }, { dependent, accepts }) {
+      const dependents = [...this.dependents, dependent]
+      return lookup(
+        { ...this, accepts, dependents, minExpiry: undefined },
+        { name: name.lowerCase(), type },
+      )
+    },
+    pathTo(name) {
+      return this.cuts.pathTo(name, this.storage)
+    },
+    decide(received) {
+      return decide(this, mechanisms, received)
+    },
+    pipeline(path, holder, probe) {
+      const wanted = mechanisms.flatMap((one) => one.pipeline?.(this, path, holder, probe) ?? [])
+      return [...dnskeyQuery(this, path, probe), ...wanted]
+    },
+    overridesDenials(zone) {
+      return mechanisms.some((one) => one.overridesDenials?.(this, zone))
+    },
+    needsDe(zone) {
+      return mechanisms.some((one) => one.needsDe?.(this, zone))
+    },
   }
 }

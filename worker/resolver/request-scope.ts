@@ -6,7 +6,7 @@ import type { Job } from './job.ts'
  * One client's request. Policy may make several lookups for it, and the platform's limits are on
  * the request, so they share one budget and one set of connections.
  */
-export class Visit {
+export class RequestScope {
   readonly host: Host
   private job?: Job
   /** The request itself, and each lookup that is under way. */

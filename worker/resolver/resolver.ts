@@ -9,17 +9,15 @@ import { lookup } from './answer/lookup.ts'
 import { lookupParentSide } from './answer/parent-side.ts'
 import { staleAnswer } from './answer/stale.ts'
 import type { Answer, Unvalidated } from './base/answer.ts'
+import { questionKey } from './base/answer.ts'
 import { BudgetError, ResolutionError } from './base/failure.ts'
 import type { Host } from './base/host.ts'
 import { configuredCutFor, type ResolverOptions } from './base/options.ts'
-import { Flights } from './base/singleflight.ts'
+import { Singleflight } from './base/singleflight.ts'
 import { LATE, within } from './base/timing.ts'
-import { questionKey } from './cache/answer-cache.ts'
 import type { Flush } from './cache/flushes.ts'
-import { decide, riders } from './delegation/decide.ts'
-import { createMechanisms } from './delegation/mechanisms.ts'
 import { createJob, createMemory, type Job, type Memory } from './job.ts'
-import type { Visit } from './request-scope.ts'
+import type { RequestScope } from './request-scope.ts'
 
 /** The client response timer of RFC 8767 section 5. */
 const STALE_AFTER_MS = 1800
@@ -41,38 +39,45 @@ interface Task {
   readonly question: Question
   readonly parentSide: boolean
   readonly accepts?: Unvalidated
+  /** For a prefetch, the expiry of the answer that it renews. */
+  readonly minExpiry?: number
 }
 
 export class Resolver {
   private readonly options: ResolverOptions
   private readonly memory: Memory
-  private readonly flights = new Flights<Outcome>()
+  private readonly singleflight = new Singleflight<Outcome>()
 
   constructor(options: ResolverOptions) {
     this.options = options
-    this.memory = createMemory(options, createMechanisms(options))
+    this.memory = createMemory(options)
   }
 
   /** `flags` are those of the client's query. A hit in memory is not even a promise. */
-  resolve({ name, type }: Question, flags: number, visit: Visit): Outcome | Promise<Outcome> {
+  resolve(
+    { name, type }: Question,
+    flags: number,
+    scope: RequestScope,
+  ): Outcome | Promise<Outcome> {
     const question = { name: name.lowerCase(), type }
     const parentSide = type === Type.NS && !(flags & Flag.RD)
     const accepts = flags & Flag.CD ? ('bogus' as const) : undefined
     const key = questionKey(question, accepts) + (parentSide ? ' parent' : '')
     const task = { key, question, parentSide, accepts }
-    const now = visit.host.clock.now()
+    const now = scope.host.clock.now()
     this.memory.answers.countQuery()
     const answer = parentSide ? undefined : this.memory.answers.fresh(question, now, accepts)
-    if (!answer) return this.miss(task, visit)
-    const { tracer } = visit.host
+    if (!answer) return this.miss(task, scope)
+    const { tracer } = scope.host
     if (tracer) {
       tracer.answer(question, 'memory')
       return { answer }
     }
     answer.hits++
     if (this.memory.flushes.isDue(now))
-      visit.host.waitUntil(this.withJob(visit, (job) => job.flushes.poll(job.storage)))
-    if (this.wantsPrefetch(task, answer, now)) void this.share(task, visit, answer.expiresAt)
+      scope.host.waitUntil(this.withJob(scope, (job) => job.flushes.poll(job.storage)))
+    if (this.wantsPrefetch(task, answer, now))
+      void this.share({ ...task, minExpiry: answer.expiresAt }, scope)
     return { answer }
   }
 
@@ -88,8 +93,8 @@ export class Resolver {
   }
 
   /** For an operator's look at the caches. */
-  async withJob<T>(visit: Visit, work: (job: Job) => Promise<T>): Promise<T> {
-    return await work(this.hold(visit)).finally(() => visit.release())
+  async withJob<T>(scope: RequestScope, work: (job: Job) => Promise<T>): Promise<T> {
+    return await work(this.hold(scope)).finally(() => scope.release())
   }
 
   /** In this isolate. */
@@ -97,10 +102,8 @@ export class Resolver {
     this.memory.flushes.add([flush])
   }
 
-  private hold(visit: Visit): Job {
-    return visit.hold(() =>
-      createJob(this.options, this.memory, visit.host, { lookup, decide, riders }),
-    )
+  private hold(scope: RequestScope): Job {
+    return scope.hold(() => createJob(this.options, this.memory, scope.host))
   }
 
   private wantsPrefetch({ key }: Task, { hits, ttl, expiresAt }: Answer, now: number): boolean {
@@ -108,17 +111,17 @@ export class Resolver {
       expiresAt - now <= ttl * 1000 * PREFETCH.share &&
       hits >= PREFETCH.hits &&
       ttl >= PREFETCH.minTtl &&
-      !this.flights.isUnderWay(key, now) &&
+      !this.singleflight.isUnderWay(key, now) &&
       !this.memory.failures.get(key, now)
     )
   }
 
-  private async miss(task: Task, visit: Visit): Promise<Outcome> {
-    const { host } = visit
+  private async miss(task: Task, scope: RequestScope): Promise<Outcome> {
+    const { host } = scope
     const cause = this.memory.failures.get(task.key, host.clock.now())
     const work: Promise<Outcome> = cause
       ? Promise.resolve(failure(cause, { code: Ede.CACHED_ERROR, text: '' }))
-      : this.share(task, visit, 0)
+      : this.share(task, scope)
     if (!this.options.serveStaleSeconds || task.parentSide) return await work
 
     const early = await within(host.clock, STALE_AFTER_MS, work)
@@ -148,27 +151,23 @@ export class Resolver {
     }
   }
 
-  private share(task: Task, visit: Visit, outlast: number): Promise<Outcome> {
-    const run = (): Promise<Outcome> => this.run(task, visit, outlast)
-    if (!visit.hasBegun && !visit.host.tracer) return this.flights.join(task.key, visit.host, run)
+  private share(task: Task, scope: RequestScope): Promise<Outcome> {
+    const run = (): Promise<Outcome> => this.run(task, scope)
+    if (!scope.hasBegun && !scope.host.tracer)
+      return this.singleflight.join(task.key, scope.host, run)
     // Other clients must not depend on what is left of this one's budget.
     const alone = run()
-    visit.host.waitUntil(alone)
+    scope.host.waitUntil(alone)
     return alone
   }
 
   private async run(
-    { key, question, parentSide, accepts }: Task,
-    visit: Visit,
-    outlast: number,
+    { key, question, parentSide, accepts, minExpiry }: Task,
+    scope: RequestScope,
   ): Promise<Outcome> {
-    const { host, hasBegun } = visit
+    const { host, hasBegun } = scope
     host.count('lookup')
-    const job = {
-      ...this.hold(visit),
-      accepts,
-      outlast,
-    }
+    const job = { ...this.hold(scope), accepts, minExpiry }
     const isFairTry = job.budget.allowsFairTry(host.clock.now())
     try {
       const answer = await (parentSide ? lookupParentSide : lookup)(job, question)
@@ -182,7 +181,7 @@ export class Resolver {
         this.memory.failures.add(key, cause, host.clock.now())
       return { ...failure(cause), overBudget: error instanceof BudgetError }
     } finally {
-      visit.release()
+      scope.release()
     }
   }
 }

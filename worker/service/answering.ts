@@ -1,41 +1,65 @@
-// Who is asking, and so under which policy a question is answered.
+// The way from a caller and the bytes of a query to those of a response, whatever carried them.
 
 import { parseAddress } from '../dns/address.ts'
 import { Rcode, rcodeToText, typeToText } from '../dns/codes.ts'
 import { Ede, EdnsFlag, OptionCode } from '../dns/edns.ts'
 import type { Question } from '../dns/message.ts'
-import { Problem } from '../http/problem.ts'
 import type { Env } from '../platform/runtime.ts'
 import { type Filtered, filter } from '../policy/filter.ts'
 import type { Policy } from '../policy/policy.ts'
-import type { Visit } from '../resolver/request-scope.ts'
+import type { Host } from '../resolver/base/host.ts'
+import { RequestScope } from '../resolver/request-scope.ts'
 import type { Resolver } from '../resolver/resolver.ts'
 import { failure, type Outcome, rcodeOf } from '../resolver/resolver.ts'
 import { nonceIn } from '../tenants/device-check.ts'
 import type { LogEntry } from '../tenants/log.ts'
 import { type Admission, PolicyUnavailable } from '../tenants/tenant-cache.ts'
+import type { Caller } from './caller.ts'
+import { unknownToken } from './caller.ts'
 import type { Query } from './query.ts'
+import { readQuery } from './query.ts'
+import type { DnsResponse } from './response.ts'
+import { respond } from './response.ts'
 import type { Service } from './service.ts'
 
-export interface Caller {
-  readonly address: string
-  /** Whose policy applies, if anyone's. */
-  readonly tenantId?: string
-  /** Absent on the public endpoint. */
-  readonly token?: string
-  readonly device?: string
+/** `bytes` must hold a header at least. Throws Refusal for a token that no tenant has. */
+export async function answerQuery(
+  service: Service,
+  env: Env,
+  host: Host,
+  caller: Caller,
+  bytes: Uint8Array,
+): Promise<DnsResponse> {
+  const { tenantId } = caller
+  const began = host.clock.now()
+  const query = readQuery(bytes)
+  const scope = new RequestScope(host)
+  try {
+    const filtered = tenantId
+      ? await answerUnderPolicy(service, env, scope, { ...caller, tenantId }, query)
+      : undefined
+    const outcome =
+      filtered?.outcome ??
+      query.declined ??
+      (await service.resolver.resolve(query.question, query.flags, scope))
+    const { deleg } = service.settings.resolver
+    const now = host.clock.now()
+    const response = respond(query, outcome, now, deleg.enabled ? deleg.de : 0)
+    service.metrics.query(rcodeOf(outcome), filtered?.verdict, now - began, env.METRICS)
+    return response
+  } finally {
+    scope.release()
+  }
 }
-
-export const unknownToken = (): Problem => new Problem(404, 'no tenant has this URL')
 
 export function applyPolicy(
   resolver: Resolver,
-  visit: Visit,
+  scope: RequestScope,
   policy: Policy,
   { address, imposed }: { readonly address: string; readonly imposed: boolean },
   { question, flags, edns }: Pick<Query, 'flags' | 'edns'> & { readonly question: Question },
 ): Promise<Filtered> {
-  const { clock } = visit.host
+  const { clock } = scope.host
   return filter(
     policy,
     {
@@ -46,7 +70,7 @@ export function applyPolicy(
       upstream: {
         clock,
         beganAt: clock.now(),
-        resolve: (asked, askedFlags) => resolver.resolve(asked, askedFlags, visit),
+        resolve: (asked, askedFlags) => resolver.resolve(asked, askedFlags, scope),
         aliasAt: (name) => resolver.aliasAt(name, clock.now()),
         isLocal: (name) => resolver.isLocal(name),
       },
@@ -59,17 +83,17 @@ export function applyPolicy(
 }
 
 /** Never an unfiltered answer: without the policy it is SERVFAIL. */
-export async function answerUnderPolicy(
+async function answerUnderPolicy(
   service: Service,
   env: Env,
-  visit: Visit,
+  scope: RequestScope,
   caller: Caller & { readonly tenantId: string },
   query: Query,
 ): Promise<{ outcome: Outcome; verdict?: string }> {
   const { tenantId, token, device, address } = caller
   let admission: Admission | undefined
   try {
-    admission = await service.tenants.admit(tenantId, token, device, env, visit.host)
+    admission = await service.tenants.admit(tenantId, token, device, env, scope.host)
     if (!admission && token === undefined)
       throw new PolicyUnavailable('PUBLIC_POLICY names no tenant')
   } catch (error) {
@@ -80,16 +104,16 @@ export async function answerUnderPolicy(
   if (query.declined) return { outcome: query.declined }
   const nonce = token && nonceIn(query.question.name)
   if (nonce) {
-    if (service.deviceChecks.allows(tenantId, visit.host.clock.now()))
+    if (service.deviceChecks.allows(tenantId, scope.host.clock.now()))
       await env.TENANTS.getByName(tenantId)
         .sight({ nonce, device: device ?? null })
-        .catch((error: unknown) => visit.host.report('device check failed', error))
+        .catch((error: unknown) => scope.host.report('device check failed', error))
     return { outcome: { rcode: Rcode.NXDOMAIN, errors: [] } }
   }
 
   const { outcome, verdict, match, logged } = await applyPolicy(
     service.resolver,
-    visit,
+    scope,
     admission.policy,
     { address, imposed: token === undefined },
     query,
@@ -99,7 +123,7 @@ export async function answerUnderPolicy(
   if (log.enabled && token !== undefined) {
     const cause = match ?? logged.at(0)
     const entry: LogEntry = {
-      time: visit.host.clock.now(),
+      time: scope.host.clock.now(),
       name: query.question.name.lowerCase().toString().slice(0, -1) || '.',
       type: typeToText(query.question.type),
       device: device ?? null,
@@ -109,7 +133,7 @@ export async function answerUnderPolicy(
       list: cause?.list?.name ?? null,
       rule: cause?.rule.slice(0, 300) ?? null,
     }
-    service.logs.add(tenantId, entry, env, visit.host)
+    service.logs.add(tenantId, entry, env, scope.host)
     const listed = new Set([entry.list])
     for (const { list, rule } of logged) {
       if (!list || listed.has(list.name)) continue
@@ -120,7 +144,7 @@ export async function answerUnderPolicy(
         rule: rule.slice(0, 300),
         extra: true,
       } as const
-      service.logs.add(tenantId, { ...entry, ...more }, env, visit.host)
+      service.logs.add(tenantId, { ...entry, ...more }, env, scope.host)
     }
   }
   return { outcome, verdict }

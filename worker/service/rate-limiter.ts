@@ -1,6 +1,5 @@
 import { LRUCache } from 'lru-cache'
 import { addressToText, parseAddress } from '../dns/address.ts'
-import { Problem } from '../http/problem.ts'
 import { TokenBucket } from '../resolver/base/token-bucket.ts'
 
 /** Queries a minute from one client, as this isolate sees them. */
@@ -24,12 +23,5 @@ export class RateLimiter {
       this.buckets.set(account + client, bucket)
     }
     return bucket.take(now)
-  }
-
-  check(address: string, now: number, account?: string): void {
-    if (this.allows(address, now, account)) return
-    throw new Problem(429, `the limit is ${this.perMinute} queries a minute`, {
-      'retry-after': String(Math.ceil(60 / this.perMinute)),
-    })
   }
 }

@@ -1,4 +1,4 @@
-// Turns an outcome into the bytes for one client.
+// SerialQueue an outcome into the bytes for one client.
 
 import { getU16, getU32, setU16, setU32 } from '../dns/bytes.ts'
 import { Flag, Rcode } from '../dns/codes.ts'
@@ -37,7 +37,7 @@ export function respond(query: Query, outcome: Outcome, now: number, de: number)
   const dnssecOk = Boolean(edns && edns.flags & EdnsFlag.DO)
   const template =
     answer && question
-      ? answer.template(question.name, dnssecOk)
+      ? answer.template(question.name, { dnssecOk })
       : templateOf(encodeMessage({ questions: question ? [question] : [] }))
   const rcode = answer ? rcodeFor(query, answer) : outcome.rcode
   const opt = optFor(query, outcome, rcode, template.bytes.length, de)
@@ -64,14 +64,14 @@ export function respond(query: Query, outcome: Outcome, now: number, de: number)
 }
 
 /** NXDOMAIN is restored unless the client will validate and has not said that it understands (RFC 9824). */
-function rcodeFor({ edns }: Query, { rcode, assurance }: Answer): number {
+function rcodeFor({ edns }: Query, { rcode, dnssec }: Answer): number {
   const flags = (edns?.flags ?? 0) & (EdnsFlag.DO | EdnsFlag.CO)
-  return assurance.compactDenial && flags !== EdnsFlag.DO ? Rcode.NXDOMAIN : rcode
+  return dnssec.compactDenial && flags !== EdnsFlag.DO ? Rcode.NXDOMAIN : rcode
 }
 
 /** AD goes to a client that set DO or AD (RFC 6840 section 5.8), and never outlives a signature. */
 function flagsFor({ flags, edns }: Query, answer: Answer, now: number): number {
-  const { security, validUntil = 0 } = answer.assurance
+  const { security, validUntil = 0 } = answer.dnssec
   const wanted = flags & Flag.AD || (edns?.flags ?? 0) & EdnsFlag.DO
   return answer.flags | (wanted && security === 'secure' && now < validUntil ? Flag.AD : 0)
 }
@@ -92,7 +92,7 @@ function optFor(
     length += OPTION_HEADER_BYTES + option.data.length
     options.push(option)
   }
-  for (const error of [...errors, ...(answer?.assurance.notes ?? [])]) add(errorOption(error))
+  for (const error of [...errors, ...(answer?.dnssec.notes ?? [])]) add(errorOption(error))
   if (edns.options.some(({ code }) => code === OptionCode.PADDING)) {
     const over = (length + OPTION_HEADER_BYTES) % PADDING_BLOCK_BYTES
     add({ code: OptionCode.PADDING, data: new Uint8Array(over && PADDING_BLOCK_BYTES - over) })

@@ -1,7 +1,4 @@
-import type { Context } from 'hono'
-import { WorkerHost } from '../platform/host.ts'
 import type { Env, Runtime } from '../platform/runtime.ts'
-import type { Host } from '../resolver/base/host.ts'
 import { Resolver } from '../resolver/resolver.ts'
 import { readSettings, type Settings } from '../settings/settings.ts'
 import { LogBuffer } from '../tenants/log-buffer.ts'
@@ -9,11 +6,7 @@ import { TenantCache } from '../tenants/tenant-cache.ts'
 import { Metrics } from './metrics.ts'
 import { RateLimiter } from './rate-limiter.ts'
 
-export interface AppEnv {
-  Bindings: Env
-}
-
-/** What the routes share for as long as the isolate lives. */
+/** What all queries share for as long as the isolate lives. */
 export class Service {
   readonly runtime: Runtime
   readonly settings: Settings
@@ -29,20 +22,7 @@ export class Service {
     this.runtime = runtime
     this.settings = readSettings(env)
     this.resolver = new Resolver(this.settings.resolver)
-    this.tenants = new TenantCache(!this.settings.selfHosted)
+    this.tenants = new TenantCache({ useKv: !this.settings.selfHosted })
     this.rateLimiter = new RateLimiter(this.settings.rateLimit)
   }
-
-  hostFor(c: Context<AppEnv>): Host {
-    const invocation = {
-      env: c.env,
-      request: c.req.raw,
-      context: c.executionCtx,
-      metrics: this.metrics,
-    }
-    return new WorkerHost(this.runtime, this.settings, invocation)
-  }
 }
-
-/** The variables arrive with the first request, so the service is made then. */
-export type ServiceOf = (c: Context<AppEnv>) => Service

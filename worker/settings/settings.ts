@@ -13,7 +13,7 @@ import {
   type StreamEndpoint,
 } from '../resolver/base/endpoint.ts'
 import type { ResolverOptions, TtlRange } from '../resolver/base/options.ts'
-import { parsedBy } from '../resolver/cache/stored-values.ts'
+import { parsedBy } from '../resolver/base/schemas.ts'
 import { parseCodePoints, parseIncrementalDeleg, parsePinAlgorithm } from './delegations.ts'
 import { IANA_ROOT_HINTS, parseRootHints } from './root-hints.ts'
 import { hashToken, TENANT_ID } from './tokens.ts'

@@ -2,7 +2,7 @@ import * as z from 'zod'
 import { TextError } from '../dns/errors.ts'
 import type { ConfiguredCut } from '../resolver/base/cut.ts'
 import { parseEndpoint } from '../resolver/base/endpoint.ts'
-import { nameSchema, parsedBy } from '../resolver/cache/stored-values.ts'
+import { nameSchema, parsedBy } from '../resolver/base/schemas.ts'
 import { json } from './values.ts'
 
 const schema = z.array(

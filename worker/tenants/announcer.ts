@@ -1,27 +1,28 @@
 // The directory and the log each keep a copy of a setting. A tenant stores what each is known to
 // have, so the write that changes its record also shows that they have yet to be told.
-import type { Env } from '../platform/runtime.ts'
+
 import type { TenantRecord } from './record.ts'
-import { DIRECTORY } from './tenant-cache.ts'
+import type { TenantStores } from './stores.ts'
+import { DIRECTORY } from './stores.ts'
 
 interface Copy {
   readonly key: string
   setting(record: TenantRecord): string
-  send(env: Env, record: TenantRecord): Promise<void>
+  send(stores: TenantStores, record: TenantRecord): Promise<void>
 }
 
 const COPIES: readonly Copy[] = [
   {
     key: 'announced/directory',
     setting: ({ config }) => config.name,
-    send: (env, { id, config, createdAt }) =>
-      env.DIRECTORY.getByName(DIRECTORY).put({ id, name: config.name, createdAt }),
+    send: (stores, { id, config, createdAt }) =>
+      stores.DIRECTORY.getByName(DIRECTORY).put({ id, name: config.name, createdAt }),
   },
   {
     key: 'announced/log',
     setting: ({ config }) => JSON.stringify(config.log),
-    send: (env, { id, config, version }) =>
-      env.QUERY_LOGS.getByName(id).configure({ ...config.log, version }),
+    send: (stores, { id, config, version }) =>
+      stores.QUERY_LOGS.getByName(id).configure({ ...config.log, version }),
   },
 ]
 
@@ -36,7 +37,7 @@ export function isAnnounced(storage: DurableObjectStorage, record: TenantRecord)
 /** One failure does not hold up the other copy. `current` reads the record, if there still is one. */
 export async function announce(
   storage: DurableObjectStorage,
-  env: Env,
+  stores: TenantStores,
   current: () => TenantRecord | undefined,
   report: (error: unknown) => void,
 ): Promise<void> {
@@ -45,7 +46,7 @@ export async function announce(
   const tell = async ({ key, setting, send }: Copy): Promise<void> => {
     // A call that fails may have taken effect.
     storage.kv.delete(key)
-    await send(env, record)
+    await send(stores, record)
     if (current()) storage.kv.put(key, setting(record))
   }
   await Promise.all(outdated(storage, record).map((copy) => tell(copy).catch(report)))

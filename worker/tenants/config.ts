@@ -7,7 +7,7 @@ import { parseHostName } from '../policy/lists/names.ts'
 import { OVERRIDES } from '../policy/policy.ts'
 import { FORMATS } from '../policy/rule.ts'
 import { DAYS, minuteOfWeek } from '../policy/schedule.ts'
-import { parsedBy } from '../resolver/cache/stored-values.ts'
+import { parsedBy } from '../resolver/base/schemas.ts'
 import { parseListUrl, parseServer } from './sources/addresses.ts'
 import { TSIG_ALGORITHMS } from './sources/tsig.ts'
 

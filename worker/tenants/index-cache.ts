@@ -1,12 +1,12 @@
 import { LRUCache } from 'lru-cache'
-import type { Env } from '../platform/runtime.ts'
 import { ListIndex } from '../policy/index/list-index.ts'
 import type { Host } from '../resolver/base/host.ts'
-import { Flights } from '../resolver/base/singleflight.ts'
+import { Singleflight } from '../resolver/base/singleflight.ts'
 import { LATE, sleep, within } from '../resolver/base/timing.ts'
 import { blobKey, readBlob } from './blobs.ts'
 import { MAX_COMPILED_BYTES } from './quota.ts'
 import type { BlobRef } from './record.ts'
+import type { TenantStores } from './stores.ts'
 
 /** No one tenant can push out all the others, nor its own last good lists. */
 const MEMORY_BYTES = 2 * MAX_COMPILED_BYTES
@@ -18,7 +18,7 @@ const KV_MS = 1500
 /** The compiled lists in this isolate: one copy of each, however many tenants use it. */
 export class IndexCache {
   private readonly useKv: boolean
-  private readonly flights = new Flights<void>()
+  private readonly singleflight = new Singleflight<void>()
   /** Each lapses, since the request that reads it may be cancelled. */
   private readonly loading = new Set<{ readonly bytes: number; readonly until: number }>()
   private readonly indexes = new LRUCache<string, ListIndex>({
@@ -26,7 +26,7 @@ export class IndexCache {
     sizeCalculation: ({ memoryBytes }) => memoryBytes,
   })
 
-  constructor(useKv: boolean) {
+  constructor({ useKv }: { useKv: boolean }) {
     this.useKv = useKv
   }
 
@@ -35,15 +35,15 @@ export class IndexCache {
   }
 
   /** One at a time, to spare memory and connections. A failure shows as a miss afterwards. */
-  async load(refs: readonly BlobRef[], env: Env, host: Host): Promise<void> {
+  async load(refs: readonly BlobRef[], stores: TenantStores, host: Host): Promise<void> {
     // Touching those at hand first keeps them from being pushed out by the rest.
     for (const ref of refs.filter((wanted) => !this.get(wanted))) {
       if (this.get(ref)) continue
-      await this.flights.join(ref.hash, host, () => this.read(ref, env, host))
+      await this.singleflight.join(ref.hash, host, () => this.read(ref, stores, host))
     }
   }
 
-  private async read(ref: BlobRef, env: Env, host: Host): Promise<void> {
+  private async read(ref: BlobRef, stores: TenantStores, host: Host): Promise<void> {
     const { clock } = host
     // Polled, since one request cannot await another's promise.
     for (const giveUpAt = clock.now() + ROOM_MS.wait; !this.hasRoom(ref, clock.now()); ) {
@@ -53,7 +53,8 @@ export class IndexCache {
     const room = { bytes: ref.bytes, until: clock.now() + ROOM_MS.hold }
     this.loading.add(room)
     try {
-      const index = (await this.fromKv(ref, env, host)) ?? new ListIndex(await readBlob(env, ref))
+      const index =
+        (await this.fromKv(ref, stores, host)) ?? new ListIndex(await readBlob(stores, ref))
       this.indexes.set(ref.hash, index)
     } catch (error) {
       host.report('list read failed', error)
@@ -72,10 +73,14 @@ export class IndexCache {
   }
 
   /** KV may not have a new list for a minute or more. The list's own object always has. */
-  private async fromKv(ref: BlobRef, env: Env, host: Host): Promise<ListIndex | undefined> {
+  private async fromKv(
+    ref: BlobRef,
+    stores: TenantStores,
+    host: Host,
+  ): Promise<ListIndex | undefined> {
     if (!this.useKv) return undefined
     try {
-      const read = env.LISTS.get(blobKey(ref.hash), 'arrayBuffer')
+      const read = stores.LISTS.get(blobKey(ref.hash), 'arrayBuffer')
       const value = await within(host.clock, KV_MS, read)
       return value && value !== LATE ? new ListIndex(new Uint8Array(value)) : undefined
     } catch (error) {

@@ -1,5 +1,5 @@
 // Reads a list from its source, compiles it, and stores the result. It changes no tenant.
-import type { Env } from '../platform/runtime.ts'
+
 import { ListIndex } from '../policy/index/list-index.ts'
 import { type CompileOptions, compileList, type Skipped } from '../policy/lists/compile.ts'
 import { putBlob, readBlob } from './blobs.ts'
@@ -12,6 +12,7 @@ import { checkSuccessor } from './sources/plausibility.ts'
 import { type Chunks, GzipCopy, gunzipped } from './sources/streams.ts'
 import { NeedsWholeZone, transfer } from './sources/transfer.ts'
 import { TransferRefused } from './sources/transfer-stream.ts'
+import type { TenantStores } from './stores.ts'
 
 /** It must fit in one call to a Durable Object. */
 const MAX_GZIP_BYTES = 24 << 20
@@ -22,36 +23,31 @@ export interface Loaded {
   readonly skipped: readonly Skipped[]
 }
 
-export class ListLoader {
-  private readonly env: Env
-  private readonly outbound: Outbound
-  private readonly tenantId: string
-  private readonly mirror: boolean
+interface LoadOptions {
+  readonly stores: TenantStores
+  readonly outbound: Outbound
+  readonly tenantId: string
+  /** Whether a compiled list is copied to KV. */
+  readonly mirror: boolean
   /** The tenant's other lists. */
-  private readonly others: readonly Usage[]
+  readonly others: readonly Usage[]
+}
 
-  constructor(
-    env: Env,
-    outbound: Outbound,
-    tenantId: string,
-    mirror: boolean,
-    others: readonly Usage[],
-  ) {
-    this.env = env
-    this.outbound = outbound
-    this.tenantId = tenantId
-    this.mirror = mirror
-    this.others = others
+export class ListLoader {
+  private readonly loading: LoadOptions
+
+  constructor(loading: LoadOptions) {
+    this.loading = loading
   }
 
   upload(chunks: Chunks | Iterable<Uint8Array>, options: CompileOptions): Promise<Loaded> {
-    return this.compile({ chunks: gunzipped(chunks), validators: {} }, options, true)
+    return this.compile({ chunks: gunzipped(chunks), validators: {} }, options, { keepText: true })
   }
 
   /** Undefined if the source has not changed since `previous`. */
   async fetch(source: RemoteSource, previous?: ListContent): Promise<Loaded | undefined> {
     const done = new AbortController()
-    const cancel = this.outbound.clock.after(SOURCE_MS, () => done.abort())
+    const cancel = this.loading.outbound.clock.after(SOURCE_MS, () => done.abort())
     try {
       return await (source.kind === 'url'
         ? this.fromUrl(source, previous, done.signal)
@@ -67,15 +63,12 @@ export class ListLoader {
     previous: ListContent | undefined,
     signal: AbortSignal,
   ): Promise<Loaded | undefined> {
-    const found = await download(this.outbound, source.url, previous ?? {}, signal)
+    const found = await download(this.loading.outbound, source.url, previous ?? {}, signal)
     if (!found) return undefined
     const options = { ...source, charset: source.charset ?? found.charset, mayBeCut: true }
-    return await this.compile(
-      { ...found, chunks: gunzipped(found.chunks) },
-      options,
-      false,
-      previous,
-    )
+    return await this.compile({ ...found, chunks: gunzipped(found.chunks) }, options, {
+      toResemble: previous,
+    })
   }
 
   private async fromZone(
@@ -83,19 +76,21 @@ export class ListLoader {
     previous: ListContent | undefined,
     signal: AbortSignal,
   ): Promise<Loaded | undefined> {
-    const { env } = this
+    const { stores } = this.loading
     const { serial, text: ref } = previous ?? {}
     async function* text(): Chunks {
-      if (ref) yield* gunzipped([await readBlob(env, ref)])
+      if (ref) yield* gunzipped([await readBlob(stores, ref)])
     }
     try {
       const found = await transfer(
-        this.outbound,
+        this.loading.outbound,
         source,
         serial === undefined ? undefined : { serial, text },
         signal,
       )
-      return found && (await this.compile(found, { format: 'rpz', scope: 'exact' }, true))
+      return (
+        found && (await this.compile(found, { format: 'rpz', scope: 'exact' }, { keepText: true }))
+      )
     } catch (error) {
       if (!previous || !(error instanceof NeedsWholeZone || error instanceof TransferRefused))
         throw error
@@ -107,10 +102,9 @@ export class ListLoader {
   private async compile(
     { chunks, validators }: Download,
     options: CompileOptions,
-    keepText: boolean,
-    toResemble?: ListContent,
+    { keepText, toResemble }: { keepText?: boolean; toResemble?: ListContent },
   ): Promise<Loaded> {
-    const { env, tenantId } = this
+    const { stores, tenantId, mirror, others } = this.loading
     const copy = keepText ? new GzipCopy(MAX_GZIP_BYTES) : undefined
     const {
       index: bytes,
@@ -120,10 +114,10 @@ export class ListLoader {
     if (toResemble) checkSuccessor(toResemble, report)
     const gzip = await copy?.finish()
     const { memoryBytes } = new ListIndex(bytes)
-    checkQuota([...this.others, { ...report, memoryBytes, text: gzip && { bytes: gzip.length } }])
-    const text = gzip && (await putBlob(env, gzip, tenantId, false))
-    const index = await putBlob(env, bytes, tenantId, this.mirror)
-    const now = this.outbound.clock.now()
+    checkQuota([...others, { ...report, memoryBytes, text: gzip && { bytes: gzip.length } }])
+    const text = gzip && (await putBlob(stores, gzip, tenantId, { mirror: false }))
+    const index = await putBlob(stores, bytes, tenantId, { mirror })
+    const now = this.loading.outbound.clock.now()
     return {
       content: {
         ...report,

@@ -1,7 +1,7 @@
-import type { Env } from '../platform/runtime.ts'
 import type { Host } from '../resolver/base/host.ts'
 import { sleep } from '../resolver/base/timing.ts'
 import type { LogEntry } from './log.ts'
+import type { TenantStores } from './stores.ts'
 
 const BATCH_MS = 5000
 const BATCH_ENTRIES = 1000
@@ -20,7 +20,7 @@ export class LogBuffer {
   private readonly sending = new Set<Batch & { readonly id: string }>()
   private gathered = 0
 
-  add(id: string, entry: LogEntry, env: Env, host: Host): void {
+  add(id: string, entry: LogEntry, stores: TenantStores, host: Host): void {
     if (this.isFull(id, entry.time)) return
     let batch = this.batches.get(id)
     if (!batch) {
@@ -29,16 +29,16 @@ export class LogBuffer {
       this.batches.set(id, begun)
       host.waitUntil(
         sleep(host.clock, BATCH_MS).then(() =>
-          this.batches.get(id) === begun ? this.flush(id, env, host) : undefined,
+          this.batches.get(id) === begun ? this.flush(id, stores, host) : undefined,
         ),
       )
     }
     this.gathered++
     if (batch.entries.push(entry) >= BATCH_ENTRIES || entry.time > batch.dueAt)
-      host.waitUntil(this.flush(id, env, host))
+      host.waitUntil(this.flush(id, stores, host))
   }
 
-  async flush(id: string, env: Env, host: Host): Promise<void> {
+  async flush(id: string, stores: TenantStores, host: Host): Promise<void> {
     const batch = this.batches.get(id)
     if (!batch) return
     this.batches.delete(id)
@@ -46,7 +46,7 @@ export class LogBuffer {
     const sent = { ...batch, id }
     this.sending.add(sent)
     try {
-      await env.QUERY_LOGS.getByName(id).append(batch.entries)
+      await stores.QUERY_LOGS.getByName(id).append(batch.entries)
     } catch (error) {
       host.report('log write failed', error)
     } finally {

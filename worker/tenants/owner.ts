@@ -1,16 +1,16 @@
 // The one writer of a tenant's record. A list's content is stored first, and then a single write
 // points the record at it, so that a list is replaced whole or not at all.
-import type { Env, Runtime } from '../platform/runtime.ts'
+
 import type { Skipped } from '../policy/lists/compile.ts'
-import { readSettings } from '../settings/settings.ts'
+import type { Clock } from '../resolver/base/host.ts'
 import { isAnnounced } from './announcer.ts'
 import { type Config, isNamed, LIST_DEFAULTS, type ListConfig, type Source } from './config.ts'
 import { applyEdit, checkConfig, type Edit, findItem, withItem } from './edits.ts'
-import { ListLoader, type Loaded } from './list-loader.ts'
+import type { ListLoader, Loaded } from './list-loader.ts'
 import type { Usage } from './quota.ts'
+import type { ListResult } from './record.ts'
 import { type ListContent, nextRefreshAt, TENANT_FORMAT, type TenantRecord } from './record.ts'
 import { Refusal, returned } from './refusal.ts'
-import { outboundFor } from './sources/addresses.ts'
 import type { Chunks } from './sources/streams.ts'
 
 const KEY = 'tenant'
@@ -20,22 +20,17 @@ const ANNOUNCE_AGAIN_MS = 30_000
 /** A list that no record uses yet is kept for longer than this. */
 const IMPORT_MS = 600_000
 
-export interface ListResult {
-  readonly record: TenantRecord
-  readonly skipped: readonly Skipped[]
-}
-
 const isSame = (a: unknown, b: unknown): boolean => JSON.stringify(a) === JSON.stringify(b)
 
 export class Owner {
   private readonly storage: DurableObjectStorage
-  private readonly env: Env
-  private readonly runtime: Runtime
+  private readonly clock: Clock
+  private readonly loaderFor: (tenantId: string, others: readonly Usage[]) => ListLoader
 
-  constructor(storage: DurableObjectStorage, env: Env, runtime: Runtime) {
+  constructor(storage: DurableObjectStorage, clock: Clock, loaderFor: Owner['loaderFor']) {
     this.storage = storage
-    this.env = env
-    this.runtime = runtime
+    this.clock = clock
+    this.loaderFor = loaderFor
   }
 
   find(): TenantRecord | undefined {
@@ -53,7 +48,7 @@ export class Owner {
     config: Config,
     tokenHashes: TenantRecord['tokenHashes'],
   ): Promise<TenantRecord> {
-    const createdAt = this.runtime.clock.now()
+    const createdAt = this.clock.now()
     return this.save({
       format: TENANT_FORMAT,
       id,
@@ -107,12 +102,15 @@ export class Owner {
       !isSame(this.record.config.lists.find(isNamed(name))?.source, source) ||
       this.record.contents.find(isNamed(name))?.updatedAt !== previous.updatedAt
     const note = async (failures: number, error?: string): Promise<void> => {
-      const content = { ...previous, checkedAt: this.runtime.clock.now(), failures, error }
+      const content = { ...previous, checkedAt: this.clock.now(), failures, error }
       if (!isOvertaken())
         await this.save({ ...this.record, contents: withItem(this.record.contents, content) })
     }
     try {
-      const loaded = await this.loader(this.contentsBut(name)).fetch(source, previous)
+      const loaded = await this.loaderFor(this.record.id, this.contentsBut(name)).fetch(
+        source,
+        previous,
+      )
       if (!loaded) await note(0)
       else if (!isOvertaken()) await this.save(this.record, new Map([[name, loaded]]))
     } catch (error) {
@@ -125,7 +123,7 @@ export class Owner {
   /** All of it or nothing. A list with no file in `files` keeps the content that it has. */
   async replace(config: Config, files: ReadonlyMap<string, Uint8Array>): Promise<TenantRecord> {
     checkConfig(config)
-    const deadline = this.runtime.clock.now() + IMPORT_MS
+    const deadline = this.clock.now() + IMPORT_MS
     const loaded = new Map<string, Loaded>()
     const kept = config.lists.filter(
       ({ name, source }) =>
@@ -138,7 +136,7 @@ export class Owner {
         throw new Refusal(422, `${name}: give its content, or upload it first`)
       const result = await returned(() => this.load(source, file ? [file] : [], others))
       if (!('value' in result)) throw new Refusal(result.status, `${name}: ${result.message}`)
-      if (this.runtime.clock.now() > deadline)
+      if (this.clock.now() > deadline)
         throw new Refusal(
           504,
           'the lists take more than ten minutes to load: add some of them first',
@@ -153,9 +151,9 @@ export class Owner {
   async refreshDue(): Promise<void> {
     const record = this.find()
     const [due] = record ? dueLists(record) : []
-    if (!due || due.at > this.runtime.clock.now()) return await this.setAlarm()
+    if (!due || due.at > this.clock.now()) return await this.setAlarm()
     // Should the object be reset half way, the list is not forgotten.
-    await this.storage.setAlarm(this.runtime.clock.now() + 300_000)
+    await this.storage.setAlarm(this.clock.now() + 300_000)
     await returned(() => this.refresh(due.list.name))
   }
 
@@ -165,7 +163,7 @@ export class Owner {
     if (!record) return
     const retryAt = isAnnounced(this.storage, record)
       ? Infinity
-      : this.runtime.clock.now() + ANNOUNCE_AGAIN_MS
+      : this.clock.now() + ANNOUNCE_AGAIN_MS
     const at = Math.min(dueLists(record)[0]?.at ?? Infinity, retryAt)
     if (at < Infinity) await this.storage.setAlarm(at)
   }
@@ -174,21 +172,16 @@ export class Owner {
     return this.record.contents.filter((content) => !isNamed(name)(content))
   }
 
-  private loader(others: readonly Usage[]): ListLoader {
-    const { selfHosted, resolver } = readSettings(this.env)
-    const outbound = outboundFor(this.runtime, this.env, resolver.allowPrivateServers)
-    return new ListLoader(this.env, outbound, this.record.id, !selfHosted, others)
-  }
-
   private async load(
     source: Source,
     upload: Chunks | Iterable<Uint8Array>,
     others: readonly Usage[],
   ): Promise<Loaded> {
+    const loader = this.loaderFor(this.record.id, others)
     // With no earlier version, a source cannot be unchanged.
-    return source.kind === 'upload'
-      ? await this.loader(others).upload(upload, source)
-      : ((await this.loader(others).fetch(source)) as Loaded)
+    return (await (source.kind === 'upload'
+      ? loader.upload(upload, source)
+      : loader.fetch(source))) as Loaded
   }
 
   /** Nothing is awaited between the caller's reading of the record and this write. */

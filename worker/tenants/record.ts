@@ -1,5 +1,5 @@
 // A tenant as its Durable Object stores it: see docs/storage.md.
-import type { CompiledList } from '../policy/lists/compile.ts'
+import type { CompiledList, Skipped } from '../policy/lists/compile.ts'
 import type { Config } from './config.ts'
 
 export const TENANT_FORMAT = 1
@@ -53,4 +53,9 @@ export function nextRefreshAt(
   if (source.kind === 'upload') return undefined
   const retry = failures ? FIRST_RETRY_SECONDS * 2 ** (failures - 1) : Infinity
   return checkedAt + Math.min(source.refreshSeconds, retry) * 1000
+}
+
+export interface ListResult {
+  readonly record: TenantRecord
+  readonly skipped: readonly Skipped[]
 }

@@ -1,7 +1,7 @@
 import { Refusal } from './refusal.ts'
 
 /** Runs work one at a time: list loads, which may each take half of an isolate's memory, or a zone's checks. */
-export class Turns {
+export class SerialQueue {
   private last: Promise<unknown> = Promise.resolve()
   private inLine = 0
 

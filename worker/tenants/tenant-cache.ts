@@ -1,14 +1,16 @@
 // The query path's copy of each tenant. The tenant's object owns the truth.
+
 import { LRUCache } from 'lru-cache'
-import type { Env } from '../platform/runtime.ts'
 import type { Policy } from '../policy/policy.ts'
 import type { Host } from '../resolver/base/host.ts'
-import { Flights } from '../resolver/base/singleflight.ts'
+import { Singleflight } from '../resolver/base/singleflight.ts'
 import { LATE, within } from '../resolver/base/timing.ts'
 import { isSameSecret, isToken, tenantIdIn } from '../settings/tokens.ts'
 import { IndexCache } from './index-cache.ts'
 import { Profile } from './profile.ts'
 import type { BlobRef, TenantRecord } from './record.ts'
+import type { TenantStores } from './stores.ts'
+import { DIRECTORY } from './stores.ts'
 
 /** A copy is renewed in the background from the first age, and waited for from the second. */
 const AGE_MS = { renew: 30_000, wait: 50_000 }
@@ -17,8 +19,6 @@ const RETRY_MS = 5000
 const DIRECTORY_MS = 1000
 /** How long a query waits for a record, less if it has a copy to go on with; and again for lists. */
 const WAIT_MS = { cold: 4000, warm: 1000 }
-
-export const DIRECTORY = 'tenants'
 
 interface Entry {
   /** Absent for a tenant that does not exist. */
@@ -43,18 +43,18 @@ export interface Admission {
 
 /** The directory spares an object for each made-up id. If it is down, the tenant itself is asked. */
 export async function readTenant(
-  env: Env,
+  stores: TenantStores,
   host: Host,
   id: string,
 ): Promise<TenantRecord | undefined> {
-  const listed = within(host.clock, DIRECTORY_MS, env.DIRECTORY.getByName(DIRECTORY).has(id))
+  const listed = within(host.clock, DIRECTORY_MS, stores.DIRECTORY.getByName(DIRECTORY).has(id))
   if ((await listed.catch(() => true)) === false) return undefined
-  return await env.TENANTS.getByName(id).read()
+  return await stores.TENANTS.getByName(id).read()
 }
 
 export class TenantCache {
   private readonly indexes: IndexCache
-  private readonly flights = new Flights<void>()
+  private readonly singleflight = new Singleflight<void>()
   private readonly entries = new LRUCache<string, Entry>({
     maxSize: 12 << 20,
     sizeCalculation: ({ profile }) => 1000 + 4 * JSON.stringify(profile?.record ?? null).length,
@@ -62,8 +62,8 @@ export class TenantCache {
   /** Apart, so that made-up ids push out no tenant. */
   private readonly unknown = new LRUCache<string, Entry>({ max: 4000 })
 
-  constructor(useKv: boolean) {
-    this.indexes = new IndexCache(useKv)
+  constructor(options: { useKv: boolean }) {
+    this.indexes = new IndexCache(options)
   }
 
   /** Takes a record that has come from its object, or undefined for one that is gone. */
@@ -103,7 +103,7 @@ export class TenantCache {
     id: string,
     token: string | undefined,
     device: string | undefined,
-    env: Env,
+    stores: TenantStores,
     host: Host,
   ): Promise<Admission | undefined> {
     let entry = this.find(id)
@@ -113,7 +113,7 @@ export class TenantCache {
       age >= (isKnown ? AGE_MS.renew : RETRY_MS) &&
       host.clock.now() - (entry?.triedAt ?? 0) >= RETRY_MS
     ) {
-      const renewed = this.flights.join(id, host, () => this.renew(id, env, host))
+      const renewed = this.singleflight.join(id, host, () => this.renew(id, stores, host))
       if (!isKnown || age >= AGE_MS.wait) {
         if (
           (await within(host.clock, WAIT_MS[isKnown ? 'warm' : 'cold'], renewed)) === LATE &&
@@ -126,8 +126,11 @@ export class TenantCache {
     if (!entry) throw new PolicyUnavailable("the tenant's policy could not be loaded")
     const { profile } = entry
     if (!profile || !opens(entry, token)) return undefined
-    const policy = this.policyOf(entry, profile, device, host.clock.now(), false)
-    return { profile, policy: policy ?? (await this.loadPolicy(entry, profile, device, env, host)) }
+    const policy = this.policyOf(entry, profile, device, host.clock.now())
+    return {
+      profile,
+      policy: policy ?? (await this.loadPolicy(entry, profile, device, stores, host)),
+    }
   }
 
   private find(id: string): Entry | undefined {
@@ -140,7 +143,7 @@ export class TenantCache {
     profile: Profile,
     device: string | undefined,
     now: number,
-    orLastGood: boolean,
+    { orLastGood = false } = {},
   ): Policy | undefined {
     return profile.policy(device, now, (ref, list) => {
       const index = this.indexes.get(ref)
@@ -150,12 +153,12 @@ export class TenantCache {
     })
   }
 
-  private async renew(id: string, env: Env, host: Host): Promise<void> {
+  private async renew(id: string, stores: TenantStores, host: Host): Promise<void> {
     const held = this.find(id)
     try {
       const record = await (held?.profile
-        ? env.TENANTS.getByName(id).read()
-        : readTenant(env, host, id))
+        ? stores.TENANTS.getByName(id).read()
+        : readTenant(stores, host, id))
       // A tenant that was deleted here meanwhile is not brought back by a reply that was under way.
       const current = this.find(id)
       if (current === held || current?.profile) this.update(id, record, host.clock.now())
@@ -169,18 +172,19 @@ export class TenantCache {
     entry: Entry,
     profile: Profile,
     device: string | undefined,
-    env: Env,
+    stores: TenantStores,
     host: Host,
   ): Promise<Policy> {
     const { clock } = host
-    const lastGood = this.policyOf(entry, profile, device, clock.now(), true)
+    const lastGood = this.policyOf(entry, profile, device, clock.now(), { orLastGood: true })
     if (lastGood && clock.now() < entry.patientAt) return lastGood
-    const loading = this.indexes.load(profile.needs(device, clock.now()), env, host)
+    const loading = this.indexes.load(profile.needs(device, clock.now()), stores, host)
     host.waitUntil(loading)
     await within(clock, WAIT_MS.cold, loading)
-    const policy = this.policyOf(entry, profile, device, clock.now(), false)
+    const policy = this.policyOf(entry, profile, device, clock.now())
     if (!policy) entry.patientAt = clock.now() + RETRY_MS
-    const best = policy ?? this.policyOf(entry, profile, device, clock.now(), true) ?? lastGood
+    const best =
+      policy ?? this.policyOf(entry, profile, device, clock.now(), { orLastGood: true }) ?? lastGood
     if (!best) throw new PolicyUnavailable("the tenant's lists could not be loaded")
     return best
   }

@@ -1,11 +1,12 @@
 // Setting up a device. These pages are opened by the DoH token, which the device must have anyway.
+
 import { randomBytes } from 'node:crypto'
 import { getCookie } from 'hono/cookie'
 import type { FC } from 'hono/jsx'
 import { encode } from 'uqr'
-import { clientAddress } from '../../http/client.ts'
+import { hostFor, limitRate } from '../../http/context.ts'
 import { Problem } from '../../http/problem.ts'
-import { unknownToken } from '../../service/answering.ts'
+import { unknownToken } from '../../service/caller.ts'
 import { tenantIdIn } from '../../settings/tokens.ts'
 import { deviceName } from '../../tenants/config.ts'
 import { CHECK_DOMAIN } from '../../tenants/device-check.ts'
@@ -26,12 +27,8 @@ interface Setup {
 
 async function setupFor(visitor: Visitor, token: string): Promise<Setup | undefined> {
   const { c, service } = visitor
-  const host = service.hostFor(c)
-  service.rateLimiter.check(
-    clientAddress(c.req.raw, service.settings.clientIpHeader),
-    host.clock.now(),
-    service.tenants.accountOf('doh', token),
-  )
+  const host = hostFor(service, c)
+  limitRate(service, c, service.tenants.accountOf('doh', token))
   const id = tenantIdIn(token)
   const admission = id && (await service.tenants.admit(id, token, undefined, c.env, host))
   if (!admission) return undefined
@@ -169,7 +166,7 @@ function devicePage(
     isPublic: true,
     async view(visitor) {
       const setup = await setupFor(visitor, visitor.param('token'))
-      if (!setup) throw unknownToken()
+      if (!setup) throw new Problem(404, unknownToken().message)
       return await view(setup, visitor)
     },
   }

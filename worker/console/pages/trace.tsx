@@ -1,6 +1,6 @@
 import type { Child, FC } from 'hono/jsx'
+import { SOURCE_WORDS } from '../../diagnosis/words.ts'
 import type { TraceView } from '../../http/api/trace.ts'
-import { SOURCE_WORDS } from '../../resolver/base/trace.ts'
 import { CutCard } from '../cut-card.tsx'
 import { Check, Field, Select, Submit } from '../forms.tsx'
 import { orRefusal, type Page, search, type Visitor } from '../page.tsx'
@@ -106,7 +106,11 @@ const Picture: FC<{ trace: TraceView }> = ({
   )
 }
 
-async function traceBody(visitor: Visitor, path: string, hasDevices: boolean): Promise<Child> {
+async function traceBody(
+  visitor: Visitor,
+  path: string,
+  { hasDevices = false } = {},
+): Promise<Child> {
   const [name, type, fresh, device] = ['name', 'type', 'fresh', 'device'].map((key) =>
     visitor.query(key),
   )
@@ -138,7 +142,9 @@ async function traceBody(visitor: Visitor, path: string, hasDevices: boolean): P
 export const tracePages: Page[] = [
   {
     path: '/console/trace',
-    view: async (visitor) => ({ title: 'Trace', body: await traceBody(visitor, '/trace', false) }),
+    view: async (visitor) => ({ title: 'Trace', body: await traceBody(visitor, '/trace') }),
   },
-  tenantPage('/trace', (_, visitor) => traceBody(visitor, tenantPath(visitor, '/trace'), true)),
+  tenantPage('/trace', (_, visitor) =>
+    traceBody(visitor, tenantPath(visitor, '/trace'), { hasDevices: true }),
+  ),
 ]

@@ -6,13 +6,14 @@ import { recordToText } from '../../dns/zone-text.ts'
 import { describeMatch, VERDICTS } from '../../policy/filter.ts'
 import type { Match } from '../../policy/policy.ts'
 import { TRIGGERS } from '../../policy/rule.ts'
-import { parsedBy } from '../../resolver/cache/stored-values.ts'
-import { Visit } from '../../resolver/request-scope.ts'
+import { parsedBy } from '../../resolver/base/schemas.ts'
+import { RequestScope } from '../../resolver/request-scope.ts'
 import type { Outcome, Resolver } from '../../resolver/resolver.ts'
 import { rcodeOf } from '../../resolver/resolver.ts'
-import { applyPolicy, unknownToken } from '../../service/answering.ts'
+import { applyPolicy } from '../../service/answering.ts'
+import { unknownToken } from '../../service/caller.ts'
 import { deviceName } from '../../tenants/config.ts'
-import { clientAddress } from '../client.ts'
+import { clientAddress } from '../context.ts'
 import { parseNameParameter, parseTypeParameter } from '../json-form.ts'
 import { forTenant, type Operation, type TenantCall } from './operation.ts'
 
@@ -55,18 +56,18 @@ export const explanation = z.object({
 export async function explain(
   { c, env, service, host, record, query }: TenantCall<unknown, z.output<typeof explainQuery>>,
   resolver: Resolver,
-  visit: Visit,
+  scope: RequestScope,
 ): Promise<z.output<typeof explanation> & { outcome: Outcome }> {
   const { name, type, device, client } = query
   const admission = await service.tenants.admit(record.id, undefined, device, env, host)
   if (!admission) throw unknownToken()
   const { policy, profile } = admission
-  const address = client ?? clientAddress(c.req.raw, service.settings.clientIpHeader)
+  const address = client ?? clientAddress(service, c)
   const edns = { version: 0, flags: query.do ? EdnsFlag.DO : 0, options: [] }
   const asked = { question: { name, type }, flags: Flag.RD, edns }
   const { outcome, verdict, match, logged } = await applyPolicy(
     resolver,
-    visit,
+    scope,
     policy,
     { address, imposed: false },
     asked,
@@ -93,9 +94,9 @@ export const explainOperation: Operation = forTenant(
     reply: explanation.extend({ rcode: z.string(), answer: z.array(z.string()) }),
   },
   async (call) => {
-    const visit = new Visit(call.host)
-    const { outcome, ...explained } = await explain(call, call.service.resolver, visit).finally(
-      () => visit.release(),
+    const scope = new RequestScope(call.host)
+    const { outcome, ...explained } = await explain(call, call.service.resolver, scope).finally(
+      () => scope.release(),
     )
     const sets = outcome.answer?.resolution(call.host.clock.now()).answer ?? []
     return {

@@ -1,6 +1,4 @@
 import * as z from 'zod'
-import type { QueryLog } from '../../../durable/query-log.ts'
-import type { Remote } from '../../platform/runtime.ts'
 import {
   entrySchema,
   filterSchema,
@@ -11,12 +9,13 @@ import {
   totalSchema,
 } from '../../tenants/log.ts'
 import { streamOf } from '../../tenants/sources/streams.ts'
+import type { LogObject, Remote } from '../../tenants/stores.ts'
 import { forTenant, limitParameter, type Operation, type TenantCall, toTime } from './operation.ts'
 
 const CSV_PAGE_ENTRIES = 5000
 
 /** With what this isolate has gathered so far. */
-async function logOf({ env, service, host, record }: TenantCall): Promise<Remote<QueryLog>> {
+async function logOf({ env, service, host, record }: TenantCall): Promise<Remote<LogObject>> {
   await service.logs.flush(record.id, env, host)
   return env.QUERY_LOGS.getByName(record.id)
 }
@@ -32,7 +31,7 @@ function csvField(value: string | null): string {
   return /[",;\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text
 }
 
-async function* csv(log: Remote<QueryLog>, filter: LogFilter): AsyncIterable<Uint8Array> {
+async function* csv(log: Remote<LogObject>, filter: LogFilter): AsyncIterable<Uint8Array> {
   const encoder = new TextEncoder()
   // The mark tells Excel that it is UTF-8.
   yield encoder.encode(`\ufeff${LOG_COLUMNS.join()}\r\n`)

@@ -2,12 +2,13 @@
 
 import type { Context } from 'hono'
 import * as z from 'zod'
-import type { Tenant } from '../../../durable/tenant.ts'
-import type { Env, Remote } from '../../platform/runtime.ts'
+import type { Env } from '../../platform/runtime.ts'
 import type { Host } from '../../resolver/base/host.ts'
-import { parsedBy } from '../../resolver/cache/stored-values.ts'
-import type { AppEnv, Service } from '../../service/service.ts'
+import { parsedBy } from '../../resolver/base/schemas.ts'
+import type { Service } from '../../service/service.ts'
 import type { TenantRecord } from '../../tenants/record.ts'
+import type { Remote, TenantObject } from '../../tenants/stores.ts'
+import type { AppEnv } from '../context.ts'
 import { parseNameParameter } from '../json-form.ts'
 
 export interface Call<Params = unknown, Query = unknown, Body = unknown> {
@@ -24,7 +25,7 @@ export interface TenantCall<Params = unknown, Query = unknown, Body = unknown>
   extends Call<Params, Query, Body> {
   /** As it was when the call began. */
   readonly record: TenantRecord
-  readonly tenant: Remote<Tenant>
+  readonly tenant: Remote<TenantObject>
   /** Makes this isolate obey a change at once. */
   obey(record: TenantRecord): TenantRecord
 }

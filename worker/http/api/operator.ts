@@ -2,7 +2,7 @@ import * as z from 'zod'
 import { findingSchema, PROBE_NAMES, runProbe } from '../../diagnosis/doctor.ts'
 import { cutSchema, inspectCuts } from '../../diagnosis/inspection.ts'
 import { Name } from '../../dns/name.ts'
-import { Visit } from '../../resolver/request-scope.ts'
+import { RequestScope } from '../../resolver/request-scope.ts'
 import { Problem } from '../problem.ts'
 import { domainParameter, forAdmin, type Operation } from './operation.ts'
 
@@ -16,9 +16,9 @@ export const operatorOperations: readonly Operation[] = [
       reply: z.array(cutSchema),
     },
     ({ service, host, query }) => {
-      const visit = new Visit(host)
-      return inspectCuts(service.resolver, visit, Name.parse(query.name)).finally(() =>
-        visit.release(),
+      const scope = new RequestScope(host)
+      return inspectCuts(service.resolver, scope, Name.parse(query.name)).finally(() =>
+        scope.release(),
       )
     },
   ),

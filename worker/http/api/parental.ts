@@ -1,7 +1,7 @@
 import * as z from 'zod'
-import type { WatchStatus } from '../../../durable/child-zone.ts'
 import { type Report, reportSchema, verdict } from '../../parental/report.ts'
 import { toNsupdate, toZoneText } from '../../parental/scripts.ts'
+import type { WatchStatus } from '../../parental/stores.ts'
 import { watchSettings } from '../../parental/watch.ts'
 import { Problem } from '../problem.ts'
 import { domainParameter, forAdmin, limitParameter, type Operation, toTime } from './operation.ts'

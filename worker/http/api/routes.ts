@@ -2,12 +2,13 @@
 
 import { type Context, Hono } from 'hono'
 import type { Host } from '../../resolver/base/host.ts'
-import type { AppEnv, Service, ServiceOf } from '../../service/service.ts'
+import type { Service } from '../../service/service.ts'
 import { isToken, TENANT_ID, tenantIdIn } from '../../settings/tokens.ts'
 import type { TenantRecord } from '../../tenants/record.ts'
 import { parseOrRefuse } from '../../tenants/refusal.ts'
 import { readTenant } from '../../tenants/tenant-cache.ts'
-import { clientAddress } from '../client.ts'
+import type { AppEnv, ServiceOf } from '../context.ts'
+import { hostFor, limitRate } from '../context.ts'
 import { Problem } from '../problem.ts'
 import { backupOperations } from './backup.ts'
 import { explainOperation } from './explain.ts'
@@ -51,11 +52,7 @@ async function authorise(
   const id = c.req.param('id') ?? ''
   const isAdmin = isToken(token, adminTokenHash(service))
   // Before any store is asked, so that a flood of bad tokens reaches none.
-  service.rateLimiter.check(
-    clientAddress(c.req.raw, service.settings.clientIpHeader),
-    host.clock.now(),
-    isAdmin ? 'admin' : service.tenants.accountOf('api', token),
-  )
+  limitRate(service, c, isAdmin ? 'admin' : service.tenants.accountOf('api', token))
   if (isAdmin) {
     if (access === 'admin') return undefined
     const record = TENANT_ID.test(id) && (await readTenant(c.env, host, id))
@@ -76,7 +73,7 @@ async function authorise(
 
 async function run(c: Context<AppEnv>, service: Service, operation: Operation): Promise<Response> {
   const { env, req } = c
-  const host = service.hostFor(c)
+  const host = hostFor(service, c)
   const record = await authorise(c, service, host, operation)
   const { params, query, body, maxBodyBytes = MAX_JSON_BYTES } = operation
   // An empty parameter is one that was not given, as a form sends it.

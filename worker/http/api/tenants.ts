@@ -16,7 +16,7 @@ import {
 import { type Edit, findItem } from '../../tenants/edits.ts'
 import type { TenantRecord } from '../../tenants/record.ts'
 import { Refusal, unwrap } from '../../tenants/refusal.ts'
-import { DIRECTORY } from '../../tenants/tenant-cache.ts'
+import { DIRECTORY } from '../../tenants/stores.ts'
 import {
   forAdmin,
   forTenant,

@@ -2,7 +2,7 @@ import * as z from 'zod'
 import { trace, traceSchema } from '../../diagnosis/inspection.ts'
 import { Flag } from '../../dns/codes.ts'
 import { NO_STORES } from '../../resolver/base/host.ts'
-import { Visit } from '../../resolver/request-scope.ts'
+import { RequestScope } from '../../resolver/request-scope.ts'
 import { Resolver } from '../../resolver/resolver.ts'
 import { explain, explainQuery, explanation } from './explain.ts'
 import { type Call, forAdmin, forTenant, type Operation } from './operation.ts'
@@ -21,14 +21,16 @@ function withoutConfigured(cut: TraceView['cuts'][number]): TraceView['cuts'][nu
   return { ...cut, servers: [], queries: cut.queries.map(hide), rejected: cut.rejected.map(hide) }
 }
 
-async function onVisit<T>(
+async function inScope<T>(
   { service, host }: Call,
   isFresh: boolean,
-  work: (resolver: Resolver, visit: Visit) => Promise<T>,
+  work: (resolver: Resolver, scope: RequestScope) => Promise<T>,
 ): Promise<T> {
-  const visit = new Visit(isFresh ? Object.create(host, { stores: { value: NO_STORES } }) : host)
+  const scope = new RequestScope(
+    isFresh ? Object.create(host, { stores: { value: NO_STORES } }) : host,
+  )
   const resolver = isFresh ? new Resolver(service.settings.resolver) : service.resolver
-  return await work(resolver, visit).finally(() => visit.release())
+  return await work(resolver, scope).finally(() => scope.release())
 }
 
 export const traceOperations: readonly Operation[] = [
@@ -41,8 +43,8 @@ export const traceOperations: readonly Operation[] = [
       reply: traceView,
     },
     (call) =>
-      onVisit(call, call.query.fresh, (resolver, visit) =>
-        trace(resolver, visit, call.query, () => resolver.resolve(call.query, Flag.RD, visit)),
+      inScope(call, call.query.fresh, (resolver, scope) =>
+        trace(resolver, scope, call.query, () => resolver.resolve(call.query, Flag.RD, scope)),
       ),
   ),
   forTenant(
@@ -54,10 +56,10 @@ export const traceOperations: readonly Operation[] = [
       reply: traceView,
     },
     (call) =>
-      onVisit(call, call.query.fresh, async (resolver, visit) => {
+      inScope(call, call.query.fresh, async (resolver, scope) => {
         let policy: TraceView['policy']
-        const steps = await trace(resolver, visit, call.query, async () => {
-          const { outcome, ...explained } = await explain(call, resolver, visit)
+        const steps = await trace(resolver, scope, call.query, async () => {
+          const { outcome, ...explained } = await explain(call, resolver, scope)
           policy = explained
           return outcome
         })

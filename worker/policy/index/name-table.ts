@@ -1,4 +1,4 @@
-import { ListError } from '../rule.ts'
+import { ListError, ListTooLarge } from '../rule.ts'
 import { hashKey, holds, MAX_SUFFIXES, packUnit, unitCount } from './layout.ts'
 
 const MAX_NAMES = 1_250_000
@@ -51,7 +51,7 @@ export class NameTable {
   }
 
   /** In the order of their arrival. */
-  forEach(visit: (units: Uint16Array, at: number, address: number) => void): void {
+  forEach(scope: (units: Uint16Array, at: number, address: number) => void): void {
     for (const [index, units] of this.chunks.entries()) {
       let at = index ? 0 : 1
       // Every entry has a set, and the unused end of a chunk is zeros.
@@ -60,7 +60,7 @@ export class NameTable {
         at + Slot.KEY <= CHUNK_UNITS && getPair(units, at + Slot.SET);
         at += Slot.KEY + units[at + Slot.COUNT]
       ) {
-        visit(units, at, (index << CHUNK_BITS) | at)
+        scope(units, at, (index << CHUNK_BITS) | at)
       }
     }
   }
@@ -81,7 +81,7 @@ export class NameTable {
       this.chunks.push(new Uint16Array(CHUNK_UNITS))
       this.end = 0
     }
-    if (++this.size > MAX_NAMES) throw new ListError('the list has more than 1,250,000 names', true)
+    if (++this.size > MAX_NAMES) throw new ListTooLarge('the list has more than 1,250,000 names')
     if (this.chunks.length > MAX_CHUNKS) throw tooLong()
     const [units, at] = [this.chunks[this.chunks.length - 1], this.end]
     setPair(units, at + Slot.HASH, hash)
@@ -126,5 +126,4 @@ export class NameTable {
 
 export const collisions = (): ListError =>
   new ListError('the names were chosen to collide in the index')
-export const tooLong = (): ListError =>
-  new ListError('the compiled list would be over 20 MiB', true)
+export const tooLong = (): ListError => new ListTooLarge('the compiled list would be over 20 MiB')

@@ -1,5 +1,6 @@
 import { TextError } from '../../dns/errors.ts'
-import { ListError, type Rule } from '../rule.ts'
+import type { ListError, Rule } from '../rule.ts'
+import { ListTooLarge } from '../rule.ts'
 
 const MAX_SETS = 100_000
 const MAX_RULE_BYTES = 8 << 20
@@ -51,5 +52,5 @@ export class RuleTable {
 }
 
 function tooVaried(): ListError {
-  return new ListError('the list has more than 100,000 different actions, or 8 MiB of them', true)
+  return new ListTooLarge('the list has more than 100,000 different actions, or 8 MiB of them')
 }

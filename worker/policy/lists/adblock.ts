@@ -37,7 +37,7 @@ function readModifiers(text: string | undefined, isException: boolean): Modifier
       throw new TextError(`$${name} is malformed or repeated`)
     given.set(name, value?.split('|').map((item) => item.trim()) ?? [])
   }
-  const types = (negated: boolean): number[] | undefined => {
+  const types = ({ negated }: { negated: boolean }): number[] | undefined => {
     const listed = given.get('dnstype')?.filter((type) => type.startsWith('~') === negated)
     return listed?.length
       ? listed.map((type) => parseType(type.replace('~', ''))).sort((a, b) => a - b)
@@ -46,8 +46,8 @@ function readModifiers(text: string | undefined, isException: boolean): Modifier
   return {
     action: isException ? 'passthru' : 'block',
     priority: Number(isException) + (given.has('important') ? 2 : 0) || undefined,
-    types: types(false),
-    exceptTypes: types(true),
+    types: types({ negated: false }),
+    exceptTypes: types({ negated: true }),
     exceptNames: given.get('denyallow')?.map(parseHostName).sort(),
     badfilter: given.has('badfilter') || undefined,
   }

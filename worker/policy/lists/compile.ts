@@ -1,7 +1,8 @@
 // Compiles a list as its bytes arrive, so that neither its text nor its names are ever held whole.
+
 import { TextError } from '../../dns/errors.ts'
 import { IndexBuilder } from '../index/builder.ts'
-import { type Format, ListError } from '../rule.ts'
+import { type Format, ListError, ListTooLarge } from '../rule.ts'
 import { AdblockReader, isOpenEnded } from './adblock.ts'
 import { detectFormat, isComment, refuseNonLists, showsAdblock } from './detect.ts'
 import { LineReader, MAX_LINE_CHARACTERS } from './lines.ts'
@@ -45,7 +46,7 @@ export interface CompiledList {
   readonly endsWithNewline: boolean
 }
 
-export const listTooLong = (): ListError => new ListError('the list is longer than 100 MB', true)
+export const listTooLong = (): ListError => new ListTooLarge('the list is longer than 100 MB')
 
 export async function compileList(
   chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
@@ -91,7 +92,7 @@ class Compiler {
 
   take(raw: string, isUnterminated = false): void {
     if (++this.lineCount > MAX_LINES)
-      throw new ListError('the list has more than 5,000,000 lines', true)
+      throw new ListTooLarge('the list has more than 5,000,000 lines')
     // Files that were joined have a byte-order mark in the middle, and DOS ended files with ^Z.
     const text = raw[0] === '\ufeff' ? raw.slice(1) : raw
     if (isComment(text.trimStart()) || text === '\x1a') return

@@ -49,16 +49,16 @@ export class LineReader {
       this.sniffed ? !hasLineEnd && this.heldBytes <= 4 * MAX_LINE_CHARACTERS : this.heldBytes < 4
     )
       return []
-    return this.split(this.release(false))
+    return this.split(this.release())
   }
 
   finish(): string[] {
-    const lines = this.split(this.release(true) + (this.utf16?.decode() ?? ''))
+    const lines = this.split(this.release({ all: true }) + (this.utf16?.decode() ?? ''))
     this.endsWithNewline = !this.partial
     return this.partial ? [...lines, this.partial] : lines
   }
 
-  private release(all: boolean): string {
+  private release({ all = false } = {}): string {
     const bytes = this.held.length === 1 ? this.held[0] : concat(this.held)
     const utf16 = this.sniffed ? undefined : sniffUtf16(bytes)
     this.sniffed = true

@@ -4,43 +4,49 @@ import { Rcode, Type } from '../../dns/codes.ts'
 import type { Question } from '../../dns/message.ts'
 import { negativeTtl, type RRset } from '../../dns/rrset.ts'
 import { anchorFor } from '../../dnssec/anchors.ts'
-import { Answer, type Assurance, type Resolution, viaOf } from '../base/answer.ts'
+import {
+  Answer,
+  type DnssecStatus,
+  holderOf,
+  questionKey,
+  type Resolution,
+  viaOf,
+} from '../base/answer.ts'
 import { assumptionsOf } from '../base/assumption.ts'
 import { delegationsOf, lastCut, type Path } from '../base/cut.ts'
 import { endpointKey, tcpEndpoint } from '../base/endpoint.ts'
 import { ResolutionError, ValidationError } from '../base/failure.ts'
 import { clampTtl } from '../base/options.ts'
-import { questionKey } from '../cache/answer-cache.ts'
-import { type Finding, holderOf, iterate } from '../iteration/iterate.ts'
-import type { Job } from '../job.ts'
+import { type IterationResult, iterate } from '../iteration/iterate.ts'
 import { type Examined, Validator } from '../validation/validator.ts'
 import { aliasQuestion } from './aliases.ts'
+import type { AnswerJob } from './job.ts'
 
 /** Within the one to three hours of RFC 2308 section 5. */
 const MAX_NEGATIVE_TTL = 3600
 /** How long a client that sets CD is served data that failed validation. */
 const BOGUS_TTL = 60
 
-export async function askAuthority(job: Job, question: Question): Promise<Resolution> {
+export async function askAuthority(job: AnswerJob, question: Question): Promise<Resolution> {
   const validator = new Validator(job, question)
-  let finding: Finding<Examined>
+  let result: IterationResult<Examined>
   try {
-    finding = await iterateTwice(job, question, validator)
+    result = await iterateTwice(job, question, validator)
   } catch (error) {
     if (job.accepts !== 'bogus' || !validator.first || !(error instanceof ResolutionError))
       throw error
     return { ...toResolution(job, question, validator.first, BOGUS_TTL), security: 'bogus' }
   }
-  const resolution = toResolution(job, question, finding, finding.value.verdict?.validFor)
+  const resolution = toResolution(job, question, result, result.value.verdict?.validFor)
   // An insecure answer is as good as the way to its servers, and no better.
-  if (job.accepts && resolution.security === 'insecure' && isUnchecked(job, question, finding.path))
-    return { ...toResolution(job, question, finding, BOGUS_TTL), security: job.accepts }
-  rememberByProducts(job, question, finding.value, resolution)
+  if (job.accepts && resolution.security === 'insecure' && isUnchecked(job, question, result.path))
+    return { ...toResolution(job, question, result, BOGUS_TTL), security: job.accepts }
+  rememberByProducts(job, question, result.value, resolution)
   return resolution
 }
 
 /** Whether a referral was followed that the chain of trust to this question could not be held against. */
-function isUnchecked({ options: { anchors } }: Job, question: Question, path: Path): boolean {
+function isUnchecked({ options: { anchors } }: AnswerJob, question: Question, path: Path): boolean {
   const anchor = anchorFor(holderOf(question), anchors)
   return delegationsOf(path).some(
     (cut) => cut.isUnchecked && anchorFor(cut.parent, anchors) === anchor,
@@ -49,10 +55,10 @@ function isUnchecked({ options: { anchors } }: Job, question: Question, path: Pa
 
 /** NS records and glue are unsigned, so when all of a zone's servers are bogus the referral may be. */
 async function iterateTwice(
-  job: Job,
+  job: AnswerJob,
   question: Question,
   validator: Validator,
-): Promise<Finding<Examined>> {
+): Promise<IterationResult<Examined>> {
   try {
     return await iterate(job, question, validator)
   } catch (error) {
@@ -70,7 +76,7 @@ async function iterateTwice(
 
 /** What a reply shows about other questions than its own. */
 function rememberByProducts(
-  job: Job,
+  job: AnswerJob,
   question: Question,
   { statement, trust, verdict }: Examined,
   resolution: Resolution,
@@ -103,7 +109,7 @@ function rememberByProducts(
   )
 }
 
-function assuranceOf({ trust, verdict }: Examined, now: number): Assurance {
+function statusOf({ trust, verdict }: Examined, now: number): DnssecStatus {
   if (!trust) return { security: 'unchecked' }
   const note = trust.secure ? verdict?.note : trust.note
   return {
@@ -116,9 +122,9 @@ function assuranceOf({ trust, verdict }: Examined, now: number): Assurance {
 
 /** Not even MIN_TTL raises a TTL above `validFor`. */
 function toResolution(
-  { host, options }: Job,
+  { host, options }: AnswerJob,
   question: Question,
-  { value, path, assumes }: Finding<Examined>,
+  { value, path, assumes }: IterationResult<Examined>,
   validFor = Infinity,
 ): Resolution {
   const { rcode, answer, authority } = value.verdict ?? value.statement
@@ -129,7 +135,7 @@ function toResolution(
     ttl: Math.min(clampTtl(Math.min(set.ttl, ceiling), options.answerTtl), validFor),
   })
   return {
-    ...assuranceOf(value, host.clock.now()),
+    ...statusOf(value, host.clock.now()),
     rcode,
     answer: answer.map(clamp),
     authority: authority.map(clamp),

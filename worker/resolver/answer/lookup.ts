@@ -2,20 +2,18 @@
 
 import type { Question } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
-import { Answer, type Resolution } from '../base/answer.ts'
+import { Answer, holderOf, questionKey, type Resolution } from '../base/answer.ts'
 import { isRecoverable, ResolutionError } from '../base/failure.ts'
-import { questionKey } from '../cache/answer-cache.ts'
-import { holderOf } from '../iteration/iterate.ts'
-import type { Job } from '../job.ts'
 import { isUnderAnchor } from '../validation/validator.ts'
 import { aliasQuestion, aliasTarget, checkChain, joinChain } from './aliases.ts'
 import { askAuthority } from './authority.ts'
+import type { AnswerJob } from './job.ts'
 import { resolveLocally } from './local-zones.ts'
 import { synthesise } from './synthesis.ts'
 
 /** `aliases` are the names that led here. The question's name is in lower case. */
 export async function lookup(
-  job: Job,
+  job: AnswerJob,
   question: Question,
   aliases: readonly Name[] = [],
 ): Promise<Answer> {
@@ -24,14 +22,14 @@ export async function lookup(
   if (local) host.tracer?.answer(question, 'local')
   if (local) return Answer.of(question, local, host.clock.now())
 
-  const goodAt = Math.max(host.clock.now(), job.outlast)
-  const isStep = aliases.length > 0 || job.seeking.length > 0
+  const goodAt = Math.max(host.clock.now(), job.minExpiry ?? 0)
+  const isStep = aliases.length > 0 || job.dependents.length > 0
   // KV holds only what clients ask for, and is too slow to try for every step on the way.
   const tiers = isStep ? (['cache'] as const) : (['cache', 'kv'] as const)
   const remembered = answers.fresh(question, goodAt, job.accepts)
   if (remembered) host.tracer?.answer(question, 'memory')
   if (remembered) return remembered
-  let resolution = job.outlast ? undefined : synthesise(job, question)
+  let resolution = job.minExpiry ? undefined : synthesise(job, question)
   const isSynthesised = resolution !== undefined
   const kind =
     job.accepts === 'unchecked' && isUnderAnchor(job, holderOf(question)) ? job.accepts : undefined
@@ -58,7 +56,7 @@ export async function lookup(
   return answer
 }
 
-function cachedAlias(job: Job, question: Question, goodAt: number): Resolution | undefined {
+function cachedAlias(job: AnswerJob, question: Question, goodAt: number): Resolution | undefined {
   const alias = aliasQuestion(question)
   const link =
     alias && job.answers.fresh(alias, goodAt, job.accepts)?.resolution(job.host.clock.now())
@@ -66,13 +64,13 @@ function cachedAlias(job: Job, question: Question, goodAt: number): Resolution |
 }
 
 /** An alias's target or a server's name shares the failure cache with clients' own questions. */
-async function askStep(job: Job, question: Question): Promise<Resolution> {
-  const { budget, failures, host, seeking } = job
+async function askStep(job: AnswerJob, question: Question): Promise<Resolution> {
+  const { budget, failures, host, dependents } = job
   const key = questionKey(question, job.accepts)
   const failure = failures.get(key, host.clock.now())
   if (failure) throw new ResolutionError(failure.code, failure.text)
   // A server's name may fail here only because of the cycle that it is in.
-  const isFairTry = !seeking.length && budget.allowsFairTry(host.clock.now())
+  const isFairTry = !dependents.length && budget.allowsFairTry(host.clock.now())
   try {
     return await askAuthority(job, question)
   } catch (error) {

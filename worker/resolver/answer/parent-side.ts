@@ -5,18 +5,19 @@ import type { Question } from '../../dns/message.ts'
 import { toRRsets } from '../../dns/rrset.ts'
 import { Answer } from '../base/answer.ts'
 import { findDelegation } from '../iteration/iterate.ts'
-import type { Job } from '../job.ts'
+import type { AnswerJob } from './job.ts'
 import { resolveLocally } from './local-zones.ts'
+import { lookup } from './lookup.ts'
 
 /**
  * An NS query with RD clear gets the parent's set (section 5.2), in the form of a referral, since
  * that set is never an answer (section 3.4). Where no NS records make a cut it is a query like any other.
  */
-export async function lookupParentSide(job: Job, question: Question): Promise<Answer> {
+export async function lookupParentSide(job: AnswerJob, question: Question): Promise<Answer> {
   const isLocal = resolveLocally(question, job.options.zones)
   const delegation = isLocal ? undefined : await findDelegation(job, question.name)
-  if (!delegation || delegation.mechanism === 'deleg' || delegation.mechanism === 'svcb')
-    return await job.lookup(job, question)
+  if (!delegation || (delegation.mechanism !== 'ns' && delegation.mechanism !== 'pinned'))
+    return await lookup(job, question)
 
   const now = job.host.clock.now()
   const { zone, servers, expiresAt } = delegation

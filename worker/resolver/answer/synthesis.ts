@@ -2,16 +2,16 @@ import { Type } from '../../dns/codes.ts'
 import type { Question } from '../../dns/message.ts'
 import { anchorFor } from '../../dnssec/anchors.ts'
 import type { Resolution } from '../base/answer.ts'
+import { holderOf } from '../base/answer.ts'
 import { holdsAt } from '../base/assumption.ts'
 import { configuredCutFor } from '../base/options.ts'
-import { holderOf, overridesDenials } from '../iteration/iterate.ts'
-import type { Job } from '../job.ts'
 import { substituteDname } from '../upstream/classify.ts'
-import { contextOf } from '../validation/trust.ts'
+import { contextOf } from '../validation/links.ts'
 import { isUnderAnchor } from '../validation/validator.ts'
+import type { AnswerJob } from './job.ts'
 
 /** From a secure DNAME above the name, or from its zone's NSEC or NSEC3 records (RFC 8198). */
-export function synthesise(job: Job, question: Question): Resolution | undefined {
+export function synthesise(job: AnswerJob, question: Question): Resolution | undefined {
   const holder = holderOf(question)
   if (job.accepts || !isUnderAnchor(job, holder)) return undefined
   const now = job.host.clock.now()
@@ -30,8 +30,8 @@ export function synthesise(job: Job, question: Question): Resolution | undefined
     if (found) return { ...held, ...found }
   }
   const denials = job.denials.closest(holder, top)
-  if (!denials || overridesDenials(job, denials.zone)) return undefined
-  if (holdsAt(denials, now) && !job.cuts.disowns(denials))
+  if (!denials || job.overridesDenials(denials.zone)) return undefined
+  if (holdsAt(denials, now) && !job.cuts.outdates(denials))
     return denials.synthesise(question, contextOf(job), now)
   job.denials.forget(denials.zone)
   return undefined

@@ -1,5 +1,5 @@
 import { fromOctets } from '../../dns/bytes.ts'
-import { Flag, Rcode, Type } from '../../dns/codes.ts'
+import { Flag, isParentSide, Rcode, Type } from '../../dns/codes.ts'
 import { Ede, type ExtendedError } from '../../dns/edns.ts'
 import { WireError } from '../../dns/errors.ts'
 import {
@@ -37,7 +37,7 @@ export const SECURITIES = ['bogus', 'unchecked', 'insecure', 'secure'] as const
 /** `bogus` is for clients that set CD, `unchecked` for name servers' addresses, and neither for others. */
 export type Unvalidated = 'bogus' | 'unchecked'
 
-export interface Assurance {
+export interface DnssecStatus {
   readonly security: (typeof SECURITIES)[number]
   /** When the first of its signatures expires. */
   readonly validUntil?: number
@@ -48,7 +48,7 @@ export interface Assurance {
 }
 
 /** An answer while it is being put together. */
-export interface Resolution extends Assurance, Assuming {
+export interface Resolution extends DnssecStatus, Assuming {
   readonly rcode: number
   readonly answer: readonly RRset[]
   readonly authority: readonly RRset[]
@@ -95,7 +95,7 @@ export interface AnswerFields extends Assuming {
   readonly question: Question
   /** With DNSSEC records, and the TTLs as they were at `receivedAt`. */
   readonly wire: Uint8Array
-  readonly assurance: Assurance
+  readonly dnssec: DnssecStatus
   readonly via: readonly Via[]
   readonly receivedAt: number
   readonly ttl: number
@@ -108,7 +108,7 @@ export class Answer implements AnswerFields {
   readonly via: readonly Via[]
   readonly receivedAt: number
   readonly ttl: number
-  readonly assurance: Assurance
+  readonly dnssec: DnssecStatus
   readonly assumes?: readonly Assumption[]
   readonly expiresAt: number
   readonly rcode: number
@@ -119,11 +119,11 @@ export class Answer implements AnswerFields {
   private plain?: Template
   private knownOwners?: readonly Name[]
 
-  constructor({ question, wire, assurance, via, receivedAt, ttl, assumes }: AnswerFields) {
+  constructor({ question, wire, dnssec, via, receivedAt, ttl, assumes }: AnswerFields) {
     const header = readHeader(new Reader(wire))
     this.question = question
     this.wire = wire
-    this.assurance = assurance
+    this.dnssec = dnssec
     this.via = via
     this.assumes = assumes
     this.receivedAt = receivedAt
@@ -153,8 +153,8 @@ export class Answer implements AnswerFields {
     const ttls = [...answer, ...authority].map((set) => set.ttl)
     const ttl = Math.min(resolution.ttl ?? ttls[0] ?? 0, ...ttls)
     const { security, validUntil, notes, compactDenial } = resolution
-    const assurance = { security, validUntil, notes, compactDenial }
-    return new Answer({ question, wire, assurance, via, receivedAt: now, ttl, assumes })
+    const dnssec = { security, validUntil, notes, compactDenial }
+    return new Answer({ question, wire, dnssec, via, receivedAt: now, ttl, assumes })
   }
 
   /** The question's name, and those that its aliases lead to. */
@@ -169,7 +169,7 @@ export class Answer implements AnswerFields {
   }
 
   get isNameError(): boolean {
-    return this.rcode === Rcode.NXDOMAIN || Boolean(this.assurance.compactDenial)
+    return this.rcode === Rcode.NXDOMAIN || Boolean(this.dnssec.compactDenial)
   }
 
   /** An estimate of the heap that it takes, with both templates. */
@@ -185,11 +185,11 @@ export class Answer implements AnswerFields {
   }
 
   /** `name` is the client's spelling of the question. */
-  template(name: Name, dnssecOk: boolean): Template {
+  template(name: Name, { dnssecOk }: { dnssecOk: boolean }): Template {
     // Names in RDATA may point into the question, so writing another case over it would alter them.
-    if (name.wire !== this.question.name.wire) return this.respell(name, dnssecOk)
+    if (name.wire !== this.question.name.wire) return this.respell(name, { dnssecOk })
     if (dnssecOk) this.full ??= templateOf(this.wire)
-    else this.plain ??= this.respell(name, false)
+    else this.plain ??= this.respell(name, { dnssecOk })
     return (dnssecOk ? this.full : this.plain) as Template
   }
 
@@ -199,9 +199,11 @@ export class Answer implements AnswerFields {
     const age = this.age(now)
     const aged = (set: RRset): RRset => ({ ...set, ttl: Math.max(0, set.ttl - age) })
     return {
-      ...this.assurance,
+      ...this.dnssec,
       rcode: this.rcode,
-      answer: toRRsets(message.answer, this.question.type === Type.RRSIG).map(aged),
+      answer: toRRsets(message.answer, { signaturesAsData: this.question.type === Type.RRSIG }).map(
+        aged,
+      ),
       authority: toRRsets(message.authority).map(aged),
       via: this.via,
       assumes: this.assumes,
@@ -209,7 +211,7 @@ export class Answer implements AnswerFields {
     }
   }
 
-  private respell(name: Name, dnssecOk: boolean): Template {
+  private respell(name: Name, { dnssecOk }: { dnssecOk: boolean }): Template {
     const stored = decodeMessage(this.wire)
     const message = dnssecOk ? stored : withoutDnssec(stored)
     const spell = <T extends Question>(item: T): T =>
@@ -226,4 +228,14 @@ export class Answer implements AnswerFields {
     bytes.set(fromOctets(name.wire), HEADER_BYTES)
     return templateOf(bytes)
   }
+}
+
+/** What is not validated is kept apart, and so can never pass for what is. */
+export function questionKey({ name, type }: Question, kind?: Unvalidated): string {
+  return name.key + type + (kind ?? '')
+}
+
+/** DS and DELEG records live on the parent's side of the cut (RFC 4035 section 4.2). */
+export function holderOf({ name, type }: Question): Name {
+  return isParentSide(type) ? name.parent() : name
 }

@@ -4,6 +4,8 @@ import { BudgetError } from './failure.ts'
 
 /** Leaves time to send the SERVFAIL before a stub resolver's five seconds are up. */
 export const QUERY_TIME_MS = 4500
+/** How deep one delegation may depend on the lookup of another. */
+export const MAX_DEPENDENCY_DEPTH = 7
 const FAIR_TRY_MS = 3000
 /** The most that a query's time grows by waiting for what most zones do not have. */
 const MAX_EXTENSION_MS = 4000

@@ -112,3 +112,10 @@ export function serversBytes(servers: readonly NameServer[]): number {
     0,
   )
 }
+
+/** Every server's first address, then every second, so that a limit spares each server. */
+export function inTurn(servers: readonly NameServer[]): { server: NameServer; address: string }[] {
+  return servers
+    .flatMap((server) => server.addresses.map((address, turn) => ({ server, address, turn })))
+    .sort((a, b) => a.turn - b.turn)
+}

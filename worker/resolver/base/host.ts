@@ -1,6 +1,5 @@
 // Everything that the resolver needs from the outside world. A Host serves one request.
 
-import type { StoredCut } from '../cache/stored-cut.ts'
 import type { HttpsEndpoint, StreamEndpoint } from './endpoint.ts'
 import type { Tracer } from './trace.ts'
 
@@ -41,7 +40,7 @@ export interface BlobStore {
 /** The Durable Objects of this region, by zone name. */
 export interface CutObjects {
   read(zone: string): Promise<unknown>
-  write(zone: string, cut: StoredCut): Promise<void>
+  write(zone: string, cut: object): Promise<void>
 }
 
 export interface Stores {

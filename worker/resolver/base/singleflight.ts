@@ -5,7 +5,7 @@ import { LATE, within } from './timing.ts'
 /** A leader that is this long overdue has been cancelled by the runtime. */
 const GRACE_MS = 250
 
-interface Flight<T> {
+interface Call<T> {
   readonly overdueAt: number
   readonly followers: ((result: T) => void)[]
 }
@@ -15,37 +15,37 @@ interface Flight<T> {
  * promises: if the leader is cancelled they never settle. So each follower has a promise and a
  * timer of its own, and only finished data passes between requests.
  */
-export class Flights<T> {
-  private readonly flights = new Map<string, Flight<T>>()
+export class Singleflight<T> {
+  private readonly calls = new Map<string, Call<T>>()
 
   isUnderWay(key: string, now: number): boolean {
-    return now < (this.flights.get(key)?.overdueAt ?? 0)
+    return now < (this.calls.get(key)?.overdueAt ?? 0)
   }
 
   /** `work` must not reject. */
   async join(key: string, host: Host, work: () => Promise<T>): Promise<T> {
     const now = host.clock.now()
-    const flight = this.flights.get(key)
-    if (!flight || now >= flight.overdueAt) return await this.lead(key, host, work)
-    const shared = new Promise<T>((resolve) => flight.followers.push(resolve))
-    const result = await within(host.clock, flight.overdueAt - now, shared)
+    const call = this.calls.get(key)
+    if (!call || now >= call.overdueAt) return await this.lead(key, host, work)
+    const shared = new Promise<T>((resolve) => call.followers.push(resolve))
+    const result = await within(host.clock, call.overdueAt - now, shared)
     if (result !== LATE) return result
-    if (this.flights.get(key) === flight) this.flights.delete(key)
+    if (this.calls.get(key) === call) this.calls.delete(key)
     return await this.join(key, host, work)
   }
 
   private lead(key: string, host: Host, work: () => Promise<T>): Promise<T> {
     const now = host.clock.now()
     // The oldest come first, and any that are overdue will never remove themselves.
-    for (const [abandoned, { overdueAt }] of this.flights) {
+    for (const [abandoned, { overdueAt }] of this.calls) {
       if (now < overdueAt) break
-      this.flights.delete(abandoned)
+      this.calls.delete(abandoned)
     }
-    const flight: Flight<T> = { overdueAt: now + QUERY_TIME_MS + GRACE_MS, followers: [] }
-    this.flights.set(key, flight)
+    const call: Call<T> = { overdueAt: now + QUERY_TIME_MS + GRACE_MS, followers: [] }
+    this.calls.set(key, call)
     const result = work().then((value) => {
-      if (this.flights.get(key) === flight) this.flights.delete(key)
-      for (const follower of flight.followers) follower(value)
+      if (this.calls.get(key) === call) this.calls.delete(key)
+      for (const follower of call.followers) follower(value)
       return value
     })
     host.waitUntil(result)

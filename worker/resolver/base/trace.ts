@@ -1,8 +1,9 @@
 // What the resolver notes when a request asks for a trace. Without one, `host.tracer` is undefined.
+
 import { type Question, questionToText } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
-import type { Attempt, Result } from '../upstream/attempt.ts'
 import type { Cut } from './cut.ts'
+import type { Endpoint } from './endpoint.ts'
 import { endpointToText } from './endpoint.ts'
 
 export const SOURCES = [
@@ -17,27 +18,6 @@ export const SOURCES = [
 ] as const
 export type Source = (typeof SOURCES)[number]
 
-export const SOURCE_WORDS: Readonly<Record<Source, string>> = {
-  configured: 'the settings',
-  local: 'a local zone',
-  memory: 'memory',
-  cache: 'the Cache API',
-  kv: 'KV',
-  objects: 'its Durable Object',
-  proof: 'a cached proof',
-  network: 'the network',
-}
-
-export const MECHANISM_WORDS = {
-  ns: 'NS',
-  pinned: 'pinned NS',
-  deleg: 'DELEG',
-  svcb: '_deleg',
-  hints: 'configured',
-  stub: 'configured stub',
-  forward: 'configured forwarder',
-} as const
-
 export interface TracedQuery {
   readonly server: string
   readonly identity: string
@@ -49,13 +29,9 @@ export interface TracedQuery {
   result: string
 }
 
-function inWords(result: Result): string {
-  if (result.kind !== 'read') return result.why
-  const { reading } = result
-  if (reading.kind === 'referral') return `referral to ${reading.zone}`
-  return { data: 'data', alias: 'alias', 'no-data': 'no data', 'no-name': 'no such name' }[
-    reading.kind
-  ]
+interface Query {
+  readonly server: { readonly endpoint: Endpoint; readonly identity: string }
+  readonly question: Question
 }
 
 export class Tracer {
@@ -79,9 +55,9 @@ export class Tracer {
   /** Returns the function that notes how it ended. */
   query(
     zone: Name,
-    { server, question }: Attempt,
+    { server, question }: Query,
     at: number,
-  ): (result: Result, now: number) => void {
+  ): (result: string, now: number) => void {
     const { endpoint, identity } = server
     const query: TracedQuery = {
       server: endpointToText(endpoint),
@@ -92,10 +68,10 @@ export class Tracer {
       result: 'no reply',
     }
     if (!this.stopped) this.queries.set(zone.key, [...(this.queries.get(zone.key) ?? []), query])
-    return (result, now) => Object.assign(query, { ms: now - at, result: inWords(result) })
+    return (result, now) => Object.assign(query, { ms: now - at, result })
   }
 
-  rejected(zone: Name, { server }: Attempt, reason: string): void {
+  rejected(zone: Name, { server }: Query, reason: string): void {
     if (!this.stopped)
       this.rejections.push({ zone, server: endpointToText(server.endpoint), reason })
   }

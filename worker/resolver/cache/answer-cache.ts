@@ -1,12 +1,14 @@
 import { LRUCache } from 'lru-cache'
 import { type Question, questionToText } from '../../dns/message.ts'
 import type { Answer, Unvalidated } from '../base/answer.ts'
+import { questionKey } from '../base/answer.ts'
 import { holdsAt } from '../base/assumption.ts'
 import type { ResolverOptions } from '../base/options.ts'
 import { TokenBucket } from '../base/token-bucket.ts'
 import type { CutCache } from './cut-cache.ts'
 import type { Flushes } from './flushes.ts'
 import type { Storage } from './storage.ts'
+import type { StoredAnswer } from './stored-answer.ts'
 import { loadAnswer, storeAnswer } from './stored-answer.ts'
 
 const MEMORY_BYTES = 32 << 20
@@ -19,12 +21,7 @@ const MIN_KV_SECONDS = 300
 const KV_WRITE_BURST = 8
 const QUERIES_PER_KV_WRITE = 200
 
-/** What is not validated is kept apart, and so can never pass for what is. */
-export function questionKey({ name, type }: Question, kind?: Unvalidated): string {
-  return name.key + type + (kind ?? '')
-}
-
-const kindOf = ({ assurance: { security } }: Answer): Unvalidated | undefined =>
+const kindOf = ({ dnssec: { security } }: Answer): Unvalidated | undefined =>
   security === 'bogus' || security === 'unchecked' ? security : undefined
 const keyOf = (answer: Answer): string => questionKey(answer.question, kindOf(answer))
 
@@ -82,7 +79,7 @@ export class AnswerCache {
       if (!this.good(keyOf(stored.answer), time)) continue
       // A hit in the Cache API is a second asking.
       const promoted = !stored.inKv && this.saveToKv(stored.answer, storage)
-      if (promoted || tier === 'kv') this.saveToCache(stored.answer, true, storage)
+      if (promoted || tier === 'kv') this.write('cache', { ...stored, inKv: true }, storage)
       storage.tracer?.answer(question, tier)
       return stored.answer
     }
@@ -101,27 +98,24 @@ export class AnswerCache {
     this.remember(answer)
     if (kindOf(answer) === 'bogus') return
     if (answer.ttl < MIN_SHARED_SECONDS || answer.bytes > MAX_ANSWER_BYTES) return
-    this.saveToCache(answer, askedAgain && this.saveToKv(answer, storage), storage)
+    const inKv = askedAgain && this.saveToKv(answer, storage)
+    this.write('cache', { answer, inKv }, storage)
   }
 
   private good(key: string, time: number): Answer | undefined {
     const answer = this.memory.get(key)
     if (!answer || time >= answer.expiresAt || !holdsAt(answer, time)) return undefined
-    return this.cuts.disowns(answer) || this.flushes.covers(answer) ? undefined : answer
+    return this.cuts.outdates(answer) || this.flushes.covers(answer) ? undefined : answer
   }
 
   private saveToKv(answer: Answer, storage: Storage): boolean {
     const longLived = answer.ttl - answer.age(storage.now()) >= MIN_KV_SECONDS
     if (!longLived || !this.kvWrites.take(this.queries)) return false
-    this.write('kv', answer, true, storage)
+    this.write('kv', { answer, inKv: true }, storage)
     return true
   }
 
-  private saveToCache(answer: Answer, inKv: boolean, storage: Storage): void {
-    this.write('cache', answer, inKv, storage)
-  }
-
-  private write(tier: 'cache' | 'kv', answer: Answer, inKv: boolean, storage: Storage): void {
+  private write(tier: 'cache' | 'kv', { answer, inKv }: StoredAnswer, storage: Storage): void {
     const key = this.sharedKey(answer.question, kindOf(answer))
     const seconds = answer.ttl - answer.age(storage.now()) + this.options.serveStaleSeconds
     storage.writeLater(tier, key, answer, (store) =>

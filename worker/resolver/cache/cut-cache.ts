@@ -12,13 +12,13 @@ import {
   serversBytes,
   sharesServer,
 } from '../base/cut.ts'
+import { type Link, linkBytes } from '../base/link.ts'
 import { configuredCutFor, type ResolverOptions } from '../base/options.ts'
-import { type Link, linkBytes } from '../validation/decide-link.ts'
 import type { Flushes } from './flushes.ts'
 import type { Storage } from './storage.ts'
-import { type CutState, type LabelState, loadCut, storeCut } from './stored-cut.ts'
+import { type CutState, loadCut, storeCut, type TestResult } from './stored-cut.ts'
 import { fromJsonBytes, toJsonBytes } from './stored-values.ts'
-import { Rations } from './zone-rate-limit.ts'
+import { ZoneRateLimit } from './zone-rate-limit.ts'
 
 const MEMORY_BYTES = 8 << 20
 const NO_CUT_MS = 600_000
@@ -39,11 +39,11 @@ export class CutCache {
     maxSize: 2 << 20,
     sizeCalculation: linkBytes,
   })
-  private readonly otherLabels = new LRUCache<string, LabelState>({ max: 1000 })
+  private readonly otherTests = new LRUCache<string, TestResult>({ max: 1000 })
   /** Looks in the stores that find nothing, by parent. */
-  private readonly misses = new Rations(16)
+  private readonly misses = new ZoneRateLimit(16)
   /** Cuts that get an object, by the domain that they are below. */
-  private readonly newObjects = new Rations(32)
+  private readonly newObjects = new ZoneRateLimit(32)
   /** Until when a name is taken to be no cut. */
   private readonly noCutUntil = new LRUCache<string, number>({ max: 4000 })
 
@@ -77,15 +77,15 @@ export class CutCache {
     const parent = lastCut(path)
     const before = this.states.peek(zone.key)
     const childDepths = before?.childDepths ?? []
-    const held = this.label(zone)
+    const held = this.testResult(zone)
     // Anyone on the path can refer to other servers, which must not wipe out what is certain.
     const isSameZone = before && sharesServer(before.delegation.servers, delegation.servers)
-    const label = isSameZone || held?.certain ? held : undefined
+    const test = isSameZone || held?.certain ? held : undefined
     // Whoever holds a domain can make up any number of cuts below it.
     const domain = path.at(2)?.zone
     const local = domain !== undefined && !this.newObjects.take(domain, storage.now())
-    this.save({ delegation, childDepths, label, local }, storage)
-    this.otherLabels.delete(zone.key)
+    this.save({ delegation, childDepths, test, local }, storage)
+    this.otherTests.delete(zone.key)
     this.noCutUntil.delete(zone.key)
     this.otherLinks.delete(zone.key)
     if (!local) this.misses.give(parent.zone)
@@ -123,29 +123,28 @@ export class CutCache {
       )
       // Some links last minutes, and each isolate renews them. That is not worth an object's write.
       const isBrief = state.link !== undefined && expiresAt - storage.now() < MIN_RENEWAL_MS
-      this.save({ ...state, link }, storage, !isBrief)
+      this.save({ ...state, link }, storage, { toObject: !isBrief })
     } else this.otherLinks.set(name.key, link)
   }
 
   /** The last that is known, which may have expired. */
-  label(zone: Name): LabelState | undefined {
-    return this.states.peek(zone.key)?.label ?? this.otherLabels.get(zone.key)
+  testResult(zone: Name): TestResult | undefined {
+    return this.states.peek(zone.key)?.test ?? this.otherTests.get(zone.key)
   }
 
-  setLabel(zone: Name, label: LabelState, storage: Storage): void {
+  setTestResult(zone: Name, test: TestResult, storage: Storage): void {
     const state = this.states.peek(zone.key)
-    if (!state) this.otherLabels.set(zone.key, label)
+    if (!state) this.otherTests.set(zone.key, test)
     // A zone without children is tested again every few minutes, which is not worth a write each time.
-    else if (state.label && !state.childDepths.length)
-      this.states.set(zone.key, { ...state, label })
-    else this.save({ ...state, label }, storage)
+    else if (state.test && !state.childDepths.length) this.states.set(zone.key, { ...state, test })
+    else this.save({ ...state, test }, storage)
   }
 
   /** Drops from memory what has been flushed, and all that is cheap to learn again. */
   sweep(): void {
     for (const [key, { delegation }] of [...this.states])
       if (this.isFlushed(delegation)) this.states.delete(key)
-    for (const cache of [this.otherLinks, this.otherLabels, this.noCutUntil]) cache.clear()
+    for (const cache of [this.otherLinks, this.otherTests, this.noCutUntil]) cache.clear()
   }
 
   hasChildren(zone: Name): boolean {
@@ -157,7 +156,7 @@ export class CutCache {
   }
 
   /** Whether a zone that the answer came through has since gone, or moved to other servers. */
-  disowns(answer: Pick<Answer, 'via' | 'receivedAt'>): boolean {
+  outdates(answer: Pick<Answer, 'via' | 'receivedAt'>): boolean {
     return answer.via.some(({ zone, servers }) => {
       const current = this.states.peek(zone.key)?.delegation
       if (!current || current.servers === servers || current.receivedAt < answer.receivedAt) {
@@ -168,7 +167,7 @@ export class CutCache {
   }
 
   private isFlushed({ zone, receivedAt }: Delegation): boolean {
-    return this.flushes.covers({ receivedAt, owners: [zone] }, true)
+    return this.flushes.covers({ receivedAt, owners: [zone] }, { needsSubtree: true })
   }
 
   private fromMemory(parent: Cut, names: readonly Name[], now: number): Delegation | undefined {
@@ -222,13 +221,13 @@ export class CutCache {
     if (this.isFlushed(state.delegation)) return undefined
     const held = this.states.peek(zone.key)
     if (held && held.delegation.receivedAt >= state.delegation.receivedAt) return undefined
-    const known = this.label(zone)
-    const isNewer = known?.certain && known.expiresAt > (state.label?.expiresAt ?? 0)
-    this.states.set(zone.key, isNewer ? { ...state, label: known } : state)
+    const known = this.testResult(zone)
+    const isNewer = known?.certain && known.expiresAt > (state.test?.expiresAt ?? 0)
+    this.states.set(zone.key, isNewer ? { ...state, test: known } : state)
     return state
   }
 
-  private save(state: CutState, storage: Storage, toObject = true): void {
+  private save(state: CutState, storage: Storage, { toObject = true } = {}): void {
     const { zone, expiresAt } = state.delegation
     this.states.set(zone.key, state)
     if (state.local || expiresAt <= storage.now()) return

@@ -16,8 +16,8 @@ import {
 import { wildcardAt } from '../../dnssec/signatures.ts'
 import { type Chain, type Hashing, isCompact, readSpan, type Span } from '../../dnssec/span.ts'
 import type { Resolution, Via } from '../base/answer.ts'
+import { questionKey } from '../base/answer.ts'
 import { type Assumption, assumptionsOf, holdsAt } from '../base/assumption.ts'
-import { questionKey } from './answer-cache.ts'
 
 const MEMORY_BYTES = 8 << 20
 /** Room for the whole root zone, and no way for one zone to push out all others. */

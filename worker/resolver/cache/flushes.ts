@@ -2,8 +2,9 @@
 // for a name's entries, and other isolates' memory cannot be reached, but all can read a note.
 import * as z from 'zod'
 import type { Name } from '../../dns/name.ts'
+import { nameSchema } from '../base/schemas.ts'
 import type { Storage } from './storage.ts'
-import { fromJsonBytes, nameSchema } from './stored-values.ts'
+import { fromJsonBytes } from './stored-values.ts'
 
 export const FLUSHES_KEY = 'flushes'
 const MAX_FLUSHES = 500
@@ -47,7 +48,7 @@ export class Flushes {
   /** `owners` are the names that the data is about, and are worked out only if needed. */
   covers(
     data: { readonly receivedAt: number; readonly owners: readonly Name[] },
-    needsSubtree = false,
+    { needsSubtree = false } = {},
   ): boolean {
     for (const { name, subtree, at } of this.flushes) {
       if (at < data.receivedAt) return false

@@ -3,11 +3,10 @@ import * as z from 'zod'
 import { fromBase64, toBase64 } from '../../dns/encodings.ts'
 import { decodeMessage, type Question } from '../../dns/message.ts'
 import { Answer, SECURITIES } from '../base/answer.ts'
+import { nameSchema, parsedBy } from '../base/schemas.ts'
 import {
   fromJsonBytes,
-  nameSchema,
   noteSchema,
-  parsedBy,
   serversSchema,
   storeServers,
   toJsonBytes,
@@ -50,7 +49,7 @@ export function storeAnswer(key: string, { answer, inKv }: StoredAnswer): Uint8A
     receivedAt: answer.receivedAt,
     ttl: answer.ttl,
     inKv,
-    assurance: answer.assurance,
+    assurance: answer.dnssec,
     via: answer.via.map(({ zone, servers }) => ({
       zone: zone.toString(),
       servers: storeServers(servers),
@@ -67,6 +66,6 @@ export function loadAnswer(
 ): StoredAnswer | undefined {
   const data = bytes && schema.safeParse(fromJsonBytes(bytes)).data
   return data?.key === key
-    ? { answer: new Answer({ ...data, question }), inKv: data.inKv }
+    ? { answer: new Answer({ ...data, question, dnssec: data.assurance }), inKv: data.inKv }
     : undefined
 }

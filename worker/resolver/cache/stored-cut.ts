@@ -5,19 +5,47 @@ import { fromBase64, toBase64 } from '../../dns/encodings.ts'
 import { decodeMessage, encodeMessage } from '../../dns/message.ts'
 import { toRecords, toRRsets } from '../../dns/rrset.ts'
 import { type Delegation, MECHANISMS } from '../base/cut.ts'
-import { type Link, linkSchema, storeLink } from '../validation/decide-link.ts'
-import { nameSchema, parsedBy, serversSchema, storeServers } from './stored-values.ts'
+import type { Link } from '../base/link.ts'
+import { nameSchema, parsedBy } from '../base/schemas.ts'
+import { bytesSchema, noteSchema, serversSchema, storeServers } from './stored-values.ts'
 
 const CUT_FORMAT = 1
 
-const labelSchema = z.object({
+const storedLink = z.discriminatedUnion('kind', [
+  z.object({
+    kind: z.literal('signed'),
+    ds: z.array(bytesSchema),
+    keys: z
+      .object({ rdatas: z.array(bytesSchema), fetchedAt: z.number(), expiresAt: z.number() })
+      .optional(),
+    expiresAt: z.number(),
+  }),
+  z.object({
+    kind: z.enum(['unsigned', 'no-cut']),
+    ds: z.array(bytesSchema).optional(),
+    hasDeleg: z.boolean().optional(),
+    optOut: z.boolean().optional(),
+    note: noteSchema.optional(),
+    expiresAt: z.number(),
+  }),
+])
+
+const linkSchema = storedLink.transform((link) => link as unknown as Link)
+
+function storeLink(link: Link): z.input<typeof linkSchema> {
+  if (link.kind !== 'signed') return { ...link, ds: link.ds?.map(toBase64) }
+  const keys = link.keys && { ...link.keys, rdatas: link.keys.rdatas.map(toBase64) }
+  return { ...link, ds: link.ds.map(toBase64), keys }
+}
+
+const testSchema = z.object({
   state: z.enum(['present', 'absent', 'failed']),
-  /** It is present, and not an echo of a wildcard. */
+  /** What is present has been told apart from anything that only looks like it. */
   certain: z.boolean().optional(),
   expiresAt: z.number(),
 })
-/** The outcome of the zone's own _deleg presence test. */
-export type LabelState = z.output<typeof labelSchema>
+/** What a delegation mechanism has found by testing a zone for something. */
+export type TestResult = z.output<typeof testSchema>
 
 export interface CutState {
   readonly delegation: Delegation
@@ -25,7 +53,7 @@ export interface CutState {
   readonly childDepths: readonly number[]
   /** What has been validated of the delegation, with the zone's keys. */
   readonly link?: Link
-  readonly label?: LabelState
+  readonly test?: TestResult
   /** Kept in this isolate alone. */
   readonly local?: boolean
 }
@@ -34,7 +62,7 @@ const schema = z.object({
   format: z.literal(CUT_FORMAT),
   scope: z.string(),
   mechanism: z.enum(MECHANISMS),
-  label: labelSchema.optional(),
+  label: testSchema.optional(),
   zone: nameSchema,
   parent: nameSchema,
   referredBy: z.string(),
@@ -49,7 +77,7 @@ const schema = z.object({
 export type StoredCut = z.input<typeof schema>
 
 export function storeCut(
-  { delegation, childDepths, link, label }: CutState,
+  { delegation, childDepths, link, test }: CutState,
   scope: string,
 ): StoredCut {
   const { zone, parent, referredBy, servers, receivedAt, expiresAt } = delegation
@@ -57,7 +85,7 @@ export function storeCut(
     format: CUT_FORMAT,
     scope,
     mechanism: delegation.mechanism,
-    label,
+    label: test,
     zone: zone.toString(),
     parent: parent.toString(),
     referredBy,
@@ -76,7 +104,7 @@ export function loadCut(stored: unknown, scope: string): CutState | undefined {
   if (data?.scope !== scope) return undefined
   const { format: _format, scope: _scope, childDepths, link, label, ...fields } = data
   const delegation: Omit<Delegation, symbol> = { kind: 'delegation', ...fields }
-  return { delegation: delegation as Delegation, childDepths, link, label }
+  return { delegation: delegation as Delegation, childDepths, link, test: label }
 }
 
 /** The newest referral wins whole (section 3.7). Only the hint of where children lie is kept. */

@@ -3,22 +3,8 @@
 import * as z from 'zod'
 import { isAddress } from '../../dns/address.ts'
 import { fromBase64 } from '../../dns/encodings.ts'
-import { Name } from '../../dns/name.ts'
 import type { NameServer } from '../base/cut.ts'
-
-/** A string that `parse` turns into a value. What it throws becomes the schema's complaint. */
-export function parsedBy<T>(parse: (text: string) => T): z.ZodType<T, string> {
-  return z.string().transform((text, context) => {
-    try {
-      return parse(text)
-    } catch (error) {
-      context.addIssue({ code: 'custom', message: (error as Error).message })
-      return z.NEVER
-    }
-  })
-}
-
-export const nameSchema = parsedBy((text) => Name.parse(text))
+import { nameSchema, parsedBy } from '../base/schemas.ts'
 
 export const bytesSchema = parsedBy(fromBase64)
 

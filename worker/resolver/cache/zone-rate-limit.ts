@@ -5,7 +5,7 @@ import { TokenBucket } from '../base/token-bucket.ts'
 const INTERVAL_MS = 10_000
 
 /** For each zone, so many of something at once, and then one every ten seconds. */
-export class Rations {
+export class ZoneRateLimit {
   private readonly burst: number
   private readonly buckets = new LRUCache<string, TokenBucket>({ max: 2000 })
 

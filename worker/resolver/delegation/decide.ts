@@ -1,27 +1,32 @@
 // No downgrade. Every reply on the way to an answer passes through `decide`, which asks the chain of
 // trust, and never the reply, which zones lie between its servers and the name. Each of those then
 // has its say on where the next cut is and who serves it, before the reply may stand or be followed.
+
 import { Ede } from '../../dns/edns.ts'
-import type { Question } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
+import type { RRset } from '../../dns/rrset.ts'
 import { isDenial } from '../../dns/rrset.ts'
-import { anchorFor } from '../../dnssec/anchors.ts'
+import { anchorFor, hasAnchor } from '../../dnssec/anchors.ts'
 import { Bogus } from '../../dnssec/context.ts'
+import type { ZoneKeys } from '../../dnssec/signatures.ts'
 import { mayProveInsecurely } from '../../dnssec/statement.ts'
+import { holderOf } from '../base/answer.ts'
+import type { Assumption } from '../base/assumption.ts'
 import { assumptionsOf } from '../base/assumption.ts'
-import { delegationsOf, lastCut, type Path } from '../base/cut.ts'
+import type { Cut } from '../base/cut.ts'
+import { delegationsOf, lastCut } from '../base/cut.ts'
 import { isRecoverable, ResolutionError } from '../base/failure.ts'
+import type { Link, Trust } from '../base/link.ts'
 import { LATE, within } from '../base/timing.ts'
-import type { Decision, Evidence } from '../iteration/iterate.ts'
-import type { Job } from '../job.ts'
+import type { Decision, Received } from '../iteration/job.ts'
 import type { Referral, Statement } from '../upstream/classify.ts'
-import type { Rider } from '../upstream/pipelining.ts'
-import { keyRiders } from '../validation/dnskey-query.ts'
-import { chainToReferral, chainToStatement, type Trust, trustAt } from '../validation/trust.ts'
+import { ChainOfTrust } from '../validation/trust.ts'
 import { isUnderAnchor } from '../validation/validator.ts'
-import type { Found } from './mechanism.ts'
+import type { DelegationJob } from './job.ts'
+import type { Found, Mechanism } from './mechanism.ts'
 import { choose } from './mechanisms.ts'
-import { type Inquiry, Parent } from './parent.ts'
+import type { ReplyContext } from './parent.ts'
+import { Parent } from './parent.ts'
 import { makeDelegation } from './referral.ts'
 
 /** How long a lookup that could do without the chain of trust waits for it. */
@@ -31,95 +36,161 @@ const CHAIN_MS = 1500
 class NoChain extends Error {}
 
 /** Throws Bogus to have another server asked. */
-export function decide(job: Job, evidence: Evidence): Promise<Decision> {
-  const { reading } = evidence
-  return reading.kind === 'referral'
-    ? decideReferral(job, evidence, reading)
-    : decideStatement(job, evidence, reading)
-}
-
-async function decideReferral(job: Job, evidence: Evidence, referral: Referral): Promise<Decision> {
-  const { anchors } = job.options
-  const needsChain =
-    !job.accepts &&
-    anchorFor(evidence.holder, anchors) === anchorFor(referral.zone.parent(), anchors)
-  const inquiry = inquiryOf(job, evidence, { needsChain })
-  try {
-    const { chain, link } = await inquiry.onChain(chainToReferral(job, referral, evidence.path))
-    if (link) inquiry.links.set(referral.zone.key, link)
-    refuseIfDisproved(inquiry, chain[0])
-    // The last of them has a referral, and NS always applies to that.
-    return follow(inquiry, (await firstCut(inquiry, chain)) as Found)
-  } catch (error) {
-    if (!(error instanceof NoChain)) throw error
-    const unchecked = { ...inquiry, isUnchecked: true }
-    const parent = new Parent(unchecked, lastCut(evidence.path).zone, undefined)
-    return follow(unchecked, (await choose(job.mechanisms, parent)) as Found)
-  }
-}
-
-async function decideStatement(
-  job: Job,
-  evidence: Evidence,
-  statement: Statement,
+export function decide(
+  job: DelegationJob,
+  order: readonly Mechanism[],
+  received: Received,
 ): Promise<Decision> {
-  const { path, holder } = evidence
-  const cut = lastCut(path)
-  // A server's address is not validated, so the chain matters only where the name may be delegated.
-  const needsChain = !(job.accepts === 'unchecked' && isUnderAnchor(job, holder))
-  if (!needsChain && (statement.kind !== 'no-name' || cut.kind === 'forward')) return {}
-  const asked = inquiryOf(job, evidence, { needsChain })
-  try {
-    const aboveAnchor = statement.answer.length ? undefined : await cutAboveAnchor(job, evidence)
+  const decider = new Decider(job, order, received)
+  const { reading } = received
+  return reading.kind === 'referral' ? decider.onReferral(reading) : decider.onStatement(reading)
+}
+
+class Decider implements ReplyContext {
+  readonly job: DelegationJob
+  readonly received: Received
+  readonly assumes: Assumption[] = []
+  isOwnData = false
+  isUnchecked: boolean
+  private readonly mechanisms: readonly Mechanism[]
+  private readonly cut: Cut
+  private readonly chain: ChainOfTrust
+  /** By the name's key. */
+  private readonly links = new Map<string, Link>()
+  private needsChain = false
+
+  constructor(job: DelegationJob, mechanisms: readonly Mechanism[], received: Received) {
+    this.job = job
+    this.mechanisms = mechanisms
+    this.received = received
+    this.cut = lastCut(received.path)
+    this.chain = new ChainOfTrust(job, received.path)
+    this.isUnchecked = delegationsOf(received.path).some(({ isUnchecked }) => isUnchecked)
+  }
+
+  async onReferral(referral: Referral): Promise<Decision> {
+    const anchorOf = (name: Name): unknown => anchorFor(name, this.job.options.anchors)
+    const isSameChain = anchorOf(this.received.holder) === anchorOf(referral.zone.parent())
+    this.needsChain = isSameChain && !this.job.accepts
+    try {
+      const { chain, link } = await this.onChain(this.chain.toReferral(referral))
+      if (link) this.links.set(referral.zone.key, link)
+      this.refuseIfDisproved(chain[0])
+      // The last of them has a referral, and NS always applies to that.
+      return this.follow((await this.firstCut(chain)) as Found)
+    } catch (error) {
+      if (!(error instanceof NoChain)) throw error
+      this.isUnchecked = true
+      return this.follow((await this.firstCut([{ secure: false, zone: this.cut.zone }])) as Found)
+    }
+  }
+
+  async onStatement(statement: Statement): Promise<Decision> {
+    const { job, cut } = this
+    const { holder, attempt } = this.received
+    // A server's address is not validated, so the chain matters only where the name may be delegated.
+    this.needsChain = !(job.accepts === 'unchecked' && isUnderAnchor(job, holder))
+    if (!this.needsChain && (statement.kind !== 'no-name' || cut.kind === 'forward')) return {}
+    const aboveAnchor = statement.answer.length ? undefined : await this.cutAboveAnchor()
     if (aboveAnchor) return aboveAnchor
-    const chain = await asked.onChain(chainToStatement(job, statement, evidence.subject, path))
-    const trust = chain[chain.length - 1]
-    if (cut.kind === 'forward') return { trust }
-    if (!trust.secure) refuseIfDisproved(asked, chain[0])
-    const inquiry = { ...asked, isOwnData: isOwnData(statement, chain) }
-    // A signed zone's word validates whoever brings it, so the cuts above that zone do not matter.
-    const found = await firstCut(inquiry, trust.secure ? [trust] : chain)
-    if (found) refuseIfDisproved(inquiry, chain[0])
-    if (found) return follow(inquiry, found)
-    return { trust: needsChain ? trust : undefined, assumes: assumptionsOf(inquiry) }
-  } catch (error) {
-    if (error instanceof NoChain) return {}
-    throw error
+    try {
+      const chain = await this.onChain(
+        this.chain.toStatement(statement, holderOf(attempt.question)),
+      )
+      const trust = chain[chain.length - 1]
+      if (cut.kind === 'forward') return { trust }
+      if (!trust.secure) this.refuseIfDisproved(chain[0])
+      this.isOwnData = isOwnData(statement, chain)
+      // A signed zone's word validates whoever brings it, so the cuts above that zone do not matter.
+      const found = await this.firstCut(trust.secure ? [trust] : chain)
+      if (!found)
+        return { trust: this.needsChain ? trust : undefined, assumes: assumptionsOf(this) }
+      this.refuseIfDisproved(chain[0])
+      return this.follow(found)
+    } catch (error) {
+      if (error instanceof NoChain) return {}
+      throw error
+    }
   }
-}
 
-/** A chain of trust begins at the closest anchor, but the zone that has denied the name may delegate it. */
-async function cutAboveAnchor(job: Job, evidence: Evidence): Promise<Decision | undefined> {
-  const cut = lastCut(evidence.path)
-  const anchor = anchorFor(evidence.holder, job.options.anchors)?.zone
-  if (cut.kind === 'forward' || !anchor?.isBelow(cut.zone)) return undefined
-  const inquiry = inquiryOf(job, { ...evidence, holder: anchor }, { needsChain: false })
-  try {
-    const trust = await inquiry.onChain(trustAt(job, cut.zone, evidence.path))
-    const found = await firstCut(inquiry, [trust])
-    return found?.zone.isBelow(cut.zone) ? follow(inquiry, found) : undefined
-  } catch (error) {
-    if (error instanceof NoChain) return undefined
-    throw error
+  async linkAt(parent: ZoneKeys, name: Name): Promise<Link> {
+    const known = this.links.get(name.key)
+    const link =
+      known ?? (await this.onChain(this.chain.linkBelow(parent, name, this.proofOf(name))))
+    this.links.set(name.key, link)
+    return link
   }
-}
 
-function inquiryOf(job: Job, evidence: Evidence, { needsChain }: { needsChain: boolean }): Inquiry {
-  async function orGiveUp<T>(work: Promise<T>): Promise<T> {
-    const result = await within(job.host.clock, CHAIN_MS, work).catch((error: unknown) => {
+  /** A chain of trust begins at the closest anchor, but the zone that has denied the name may delegate it. */
+  private async cutAboveAnchor(): Promise<Decision | undefined> {
+    const { job, cut, received } = this
+    const anchor = anchorFor(received.holder, job.options.anchors)?.zone
+    if (cut.kind === 'forward' || !anchor?.isBelow(cut.zone)) return undefined
+    const above = new Decider(job, this.mechanisms, { ...received, holder: anchor })
+    try {
+      const found = await above.firstCut([await above.onChain(this.chain.at(cut.zone))])
+      return found?.zone.isBelow(cut.zone) ? above.follow(found) : undefined
+    } catch (error) {
+      if (error instanceof NoChain) return undefined
+      throw error
+    }
+  }
+
+  /** Throws NoChain in place of a failure or a long wait, unless the lookup cannot do without. */
+  private async onChain<T>(work: Promise<T>): Promise<T> {
+    if (this.needsChain) return await work
+    const result = await within(this.job.host.clock, CHAIN_MS, work).catch((error: unknown) => {
       throw error instanceof Bogus || isRecoverable(error) ? new NoChain() : error
     })
     if (result === LATE) throw new NoChain()
     return result
   }
-  return {
-    ...evidence,
-    job,
-    isOwnData: false,
-    isUnchecked: delegationsOf(evidence.path).some(({ isUnchecked }) => isUnchecked),
-    assumes: [],
-    links: new Map(),
-    onChain: needsChain ? (work) => work : orGiveUp,
+
+  /** `chain` is the zones from the reply's servers down to where the reply places itself. */
+  private async firstCut(chain: readonly Trust[]): Promise<Found | undefined> {
+    for (const [i, trust] of chain.entries()) {
+      // Under a stub zone, what the public parent has to say is the operator's business.
+      const isSigned = trust.secure && trust.zone.isWithin(this.received.path[0].zone)
+      const zone = isSigned || trust.zone.isBelow(this.cut.zone) ? trust.zone : this.cut.zone
+      const parent = new Parent(this, zone, isSigned ? trust : undefined, chain.at(i + 1)?.zone)
+      const found = await choose(this.mechanisms, parent)
+      if (found) return found
+    }
+    return undefined
+  }
+
+  /** A forged referral has led to these servers, if a zone above proves that theirs is no zone. */
+  private refuseIfDisproved(trust: Trust): void {
+    const { job, cut } = this
+    if (cut.kind !== 'delegation' || !trust.secure || !cut.zone.isBelow(trust.zone)) return
+    job.cuts.revoke(cut.zone, job.storage)
+    throw new Bogus(Ede.DNSSEC_BOGUS, trust.zone, `it proves that ${cut.zone} is not delegated`)
+  }
+
+  private proofOf(zone: Name): readonly RRset[] {
+    const { reading } = this.received
+    return reading.kind === 'referral' && reading.zone.equals(zone) ? reading.proof : []
+  }
+
+  private follow(found: Found): Decision {
+    const { host, options } = this.job
+    const { zone } = found
+    if (!found.servers.length) {
+      const text = `the delegation of ${zone} names no server that can be used`
+      throw new ResolutionError(Ede.NO_REACHABLE_AUTHORITY, text)
+    }
+    const made = {
+      ...found,
+      parent: this.cut.zone,
+      referredBy: this.received.attempt.server.identity,
+      proof: this.proofOf(zone),
+      assumes: assumptionsOf(this, ...delegationsOf(this.received.path)),
+      isUnchecked: this.isUnchecked,
+    }
+    const delegation = makeDelegation(made, host.clock.now(), options)
+    // An anchor outranks whatever the parent says of its zone.
+    if (hasAnchor(zone, options.anchors)) return { delegation }
+    return { delegation, link: found.link ?? this.links.get(zone.key) }
   }
 }
 
@@ -130,58 +201,4 @@ function isOwnData({ answer, authority }: Statement, chain: readonly Trust[]): b
   return (
     answer[0]?.signatures.length > 0 && !mayProveInsecurely(authority.filter(isDenial), trust.zone)
   )
-}
-
-/** `chain` is the zones from the reply's servers down to where the reply places itself. */
-async function firstCut(inquiry: Inquiry, chain: readonly Trust[]): Promise<Found | undefined> {
-  const { job, path } = inquiry
-  const cut = lastCut(path).zone
-  for (const [i, trust] of chain.entries()) {
-    // Under a stub zone, what the public parent has to say is the operator's business.
-    const isSigned = trust.secure && trust.zone.isWithin(path[0].zone)
-    const zone = isSigned || trust.zone.isBelow(cut) ? trust.zone : cut
-    const parent = new Parent(inquiry, zone, isSigned ? trust : undefined, chain.at(i + 1)?.zone)
-    const found = await choose(job.mechanisms, parent)
-    if (found) return found
-  }
-  return undefined
-}
-
-/** A forged referral has led to these servers, if a zone above proves that theirs is no zone. */
-function refuseIfDisproved({ job, path }: Inquiry, trust: Trust): void {
-  const cut = lastCut(path)
-  if (cut.kind !== 'delegation' || !trust.secure || !cut.zone.isBelow(trust.zone)) return
-  job.cuts.revoke(cut.zone, job.storage)
-  throw new Bogus(Ede.DNSSEC_BOGUS, trust.zone, `it proves that ${cut.zone} is not delegated`)
-}
-
-function follow(inquiry: Inquiry, found: Found): Decision {
-  const { job, path, reading, attempt, links, isUnchecked } = inquiry
-  const { zone } = found
-  if (!found.servers.length) {
-    const text = `the delegation of ${zone} names no server that can be used`
-    throw new ResolutionError(Ede.NO_REACHABLE_AUTHORITY, text)
-  }
-  const made = {
-    ...found,
-    parent: lastCut(path).zone,
-    referredBy: attempt.server.identity,
-    proof: reading.kind === 'referral' && reading.zone.equals(zone) ? reading.proof : [],
-    assumes: assumptionsOf(inquiry, ...delegationsOf(path)),
-    isUnchecked,
-  }
-  const delegation = makeDelegation(made, job.host.clock.now(), job.options)
-  // An anchor outranks whatever the parent says of its zone.
-  const link = hasAnchor(job, zone) ? undefined : (found.link ?? links.get(zone.key))
-  return { delegation, link }
-}
-
-function hasAnchor({ options }: Job, zone: Name): boolean {
-  return options.anchors.some((anchor) => anchor.zone.equals(zone))
-}
-
-/** What else to ask a zone, on the connection of `probe`. */
-export function riders(job: Job, path: Path, holder: Name, probe: Question): Rider[] {
-  const ofMechanisms = job.mechanisms.flatMap((one) => one.riders?.(job, path, holder, probe) ?? [])
-  return [...keyRiders(job, path, probe), ...ofMechanisms]
 }

@@ -1,10 +1,11 @@
 // The one shape of every way in which a parent can name a child's servers.
+
 import type { Question } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
 import type { Delegation, Path, Servers } from '../base/cut.ts'
-import type { Job } from '../job.ts'
-import type { Rider } from '../upstream/pipelining.ts'
-import type { Link } from '../validation/decide-link.ts'
+import type { Link } from '../base/link.ts'
+import type { PipelinedQuery } from '../upstream/pipelining.ts'
+import type { DelegationJob } from './job.ts'
 import type { Parent } from './parent.ts'
 
 /** What a mechanism has made of a cut. */
@@ -17,7 +18,9 @@ export interface Mechanism {
   /** The child that this parent delegates by it, on the way to the name being resolved. */
   findCut(parent: Parent): Promise<Found | undefined>
   /** What else to ask the zone at the end of `path`. `probe` is as much of `holder` as it is shown. */
-  riders?(job: Job, path: Path, holder: Name, probe: Question): Rider[]
+  pipeline?(job: DelegationJob, path: Path, holder: Name, probe: Question): PipelinedQuery[]
+  /** Whether the zone's referrals are no good without the DE flag. */
+  needsDe?(job: DelegationJob, zone: Name): boolean
   /** Whether the zone may delegate names that its own records deny. */
-  overridesDenials?(job: Job, zone: Name): boolean
+  overridesDenials?(job: DelegationJob, zone: Name): boolean
 }

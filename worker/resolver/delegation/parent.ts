@@ -1,30 +1,29 @@
 // One zone on the way to a name, as a mechanism sees it.
+
 import { Ede } from '../../dns/edns.ts'
 import type { Question } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
+import type { ZoneKeys } from '../../dnssec/signatures.ts'
 import type { Resolution } from '../base/answer.ts'
 import type { Assumption } from '../base/assumption.ts'
+import { MAX_DEPENDENCY_DEPTH } from '../base/budget.ts'
 import { ResolutionError } from '../base/failure.ts'
-import type { Evidence } from '../iteration/iterate.ts'
-import type { Job } from '../job.ts'
+import type { Link, SecureTrust } from '../base/link.ts'
+import type { Received } from '../iteration/job.ts'
 import type { Reading, Referral } from '../upstream/classify.ts'
-import { MAX_SEEKING_DEPTH } from '../upstream/server-addresses.ts'
-import type { Link } from '../validation/decide-link.ts'
-import { linkBelow, type SecureTrust } from '../validation/trust.ts'
+import type { DelegationJob } from './job.ts'
 import { ZoneServers } from './zone-servers.ts'
 
 /** What the parents of one reply have in common. */
-export interface Inquiry extends Evidence {
-  readonly job: Job
+export interface ReplyContext {
+  readonly job: DelegationJob
+  readonly received: Received
   /** The reply is data that needs no delegation to be believed, and is not to be kept waiting. */
   readonly isOwnData: boolean
   /** The reply, or a referral that led to it, could not be held against its zone's keys. */
   readonly isUnchecked: boolean
   readonly assumes: Assumption[]
-  /** By the name's key. */
-  readonly links: Map<string, Link>
-  /** Runs work on the chain of trust, which some lookups may give up. */
-  onChain<T>(work: Promise<T>): Promise<T>
+  linkAt(parent: ZoneKeys, name: Name): Promise<Link>
 }
 
 export class Parent extends ZoneServers {
@@ -35,60 +34,44 @@ export class Parent extends ZoneServers {
   /** The reply, if it is this zone's referral to `child`. */
   readonly referral?: Referral
   readonly reading: Reading
-  readonly isOwnData: boolean
-  readonly isUnchecked: boolean
-  private readonly inquiry: Inquiry
+  readonly context: ReplyContext
 
-  constructor(inquiry: Inquiry, zone: Name, keys: SecureTrust | undefined, hidden?: Name) {
-    super(inquiry.job, inquiry.path, inquiry.attempt, zone, keys)
-    const { reading } = inquiry
-    this.inquiry = inquiry
-    this.holder = inquiry.holder
+  constructor(context: ReplyContext, zone: Name, keys: SecureTrust | undefined, hidden?: Name) {
+    const { path, attempt, holder, reading } = context.received
+    super(context.job, path, attempt, zone, keys)
+    this.context = context
+    this.holder = holder
     this.reading = reading
-    this.isOwnData = inquiry.isOwnData
-    this.isUnchecked = inquiry.isUnchecked
     this.referral = reading.kind === 'referral' && !hidden ? reading : undefined
     this.child = hidden ?? this.referral?.zone
   }
 
   /** What this zone, which must be a signed one, proves of a name below it. */
-  async linkAt(name: Name): Promise<Link> {
-    const { job, keys, path, reading } = this
-    const { links, onChain } = this.inquiry
-    const proof = reading.kind === 'referral' && reading.zone.equals(name) ? reading.proof : []
-    const link =
-      links.get(name.key) ?? (await onChain(linkBelow(job, keys as SecureTrust, name, proof, path)))
-    links.set(name.key, link)
-    return link
+  linkAt(name: Name): Promise<Link> {
+    return this.context.linkAt(this.keys as ZoneKeys, name)
   }
 
   /** Whatever comes of this reply lasts no longer than the assumption. */
   assume(assumption: Assumption): void {
-    this.inquiry.assumes.push(assumption)
+    this.context.assumes.push(assumption)
   }
 
   /** Whether this lookup serves the delegation of `cut` itself. */
-  isSeeking(cut: Name): boolean {
-    return this.job.seeking.includes(`cut ${cut.key}`)
+  isNeededBy(cut: Name): boolean {
+    return this.job.dependents.includes(`cut ${cut.key}`)
   }
 
   /** Looks up data that the delegation of `cut` refers to. It is always validated, since the result is shared. */
-  async lookUp(cut: Name, { name, type }: Question): Promise<Resolution> {
+  async lookUp(cut: Name, question: Question): Promise<Resolution> {
     const { job } = this
-    if (this.isSeeking(cut) || job.seeking.length >= MAX_SEEKING_DEPTH) {
+    if (this.isNeededBy(cut) || job.dependents.length >= MAX_DEPENDENCY_DEPTH) {
       throw new ResolutionError(
         Ede.NO_REACHABLE_AUTHORITY,
         `the delegation of ${cut} depends on itself, or on too many others`,
       )
     }
-    const inner = {
-      ...job,
-      accepts: undefined,
-      seeking: [...job.seeking, `cut ${cut.key}`],
-      outlast: 0,
-    }
-    const answer = await job.lookup(inner, { name: name.lowerCase(), type })
-    this.inquiry.assumes.push(...(answer.assumes ?? []))
+    const answer = await job.lookUp(question, { dependent: `cut ${cut.key}` })
+    this.context.assumes.push(...(answer.assumes ?? []))
     return answer.resolution(this.now)
   }
 }

@@ -1,18 +1,23 @@
+import { addressToText } from '../../dns/address.ts'
+import { Type } from '../../dns/codes.ts'
+import type { Name } from '../../dns/name.ts'
+import { targetOf } from '../../dns/rdata.ts'
+import type { RRset } from '../../dns/rrset.ts'
 import { ownRRset, rrsetBytes } from '../../dns/rrset.ts'
-import { type Delegation, identitiesOf, type NameServer, type Servers } from '../base/cut.ts'
+import {
+  type Delegation,
+  identitiesOf,
+  inTurn,
+  type NameServer,
+  type Servers,
+} from '../base/cut.ts'
 import { clampTtl, type ResolverOptions } from '../base/options.ts'
+import type { Referral } from '../upstream/classify.ts'
 
 /** Names, and addresses, that are kept even if fewer are used: RD=0 queries show them all. */
 const KEPT = 64
 /** A larger proof is not kept, and is asked for when it is needed. */
 const MAX_PROOF_BYTES = 16_000
-
-/** Every server's first address, then every second, so that a limit spares each server. */
-export function inTurn(servers: readonly NameServer[]): { server: NameServer; address: string }[] {
-  return servers
-    .flatMap((server) => server.addresses.map((address, turn) => ({ server, address, turn })))
-    .sort((a, b) => a.turn - b.turn)
-}
 
 /** In one order whatever the parent's, so that the same servers are always kept. */
 function limited(servers: readonly NameServer[], limit: number): readonly NameServer[] {
@@ -32,6 +37,26 @@ function limited(servers: readonly NameServer[], limit: number): readonly NameSe
   }))
 }
 
+/** Section 3.2 of the parent-centric specification. Sibling glue is as good as any. */
+export function serversOfNs(
+  { ns, glue }: Referral,
+  isWanted: (name: Name) => boolean = () => true,
+): Servers {
+  const ipv4First = (a: RRset, b: RRset): number =>
+    Number(b.type === Type.A) - Number(a.type === Type.A)
+  const glueByOwner = Map.groupBy(glue.toSorted(ipv4First), (set) => set.name.key)
+  let ttl = ns?.ttl ?? 0
+  const servers = (ns?.rdatas ?? [])
+    .map(targetOf)
+    .filter(isWanted)
+    .map((name): NameServer => {
+      const sets = glueByOwner.get(name.key) ?? []
+      ttl = Math.min(ttl, ...sets.map((set) => set.ttl))
+      return { name, addresses: sets.flatMap((set) => set.rdatas.map(addressToText).sort()) }
+    })
+  return { servers, ttl }
+}
+
 type Made = Servers &
   Pick<
     Delegation,
@@ -39,11 +64,8 @@ type Made = Servers &
   >
 
 /** Whichever the mechanism, this is the one way to a new Delegation. */
-export function makeDelegation(
-  { mechanism, zone, parent, referredBy, servers, proof, ttl, assumes, isUnchecked }: Made,
-  now: number,
-  options: ResolverOptions,
-): Delegation {
+export function makeDelegation(made: Made, now: number, options: ResolverOptions): Delegation {
+  const { mechanism, zone, parent, referredBy, servers, proof, ttl, assumes, isUnchecked } = made
   const delegation: Omit<Delegation, symbol> = {
     kind: 'delegation',
     mechanism,

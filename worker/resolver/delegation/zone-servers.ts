@@ -1,35 +1,37 @@
-// No harm. A mechanism has two ways to ask a zone something. `insist` is for a zone that is known to
+// No harm. A mechanism has two ways to ask a zone something. `demand` is for a zone that is known to
 // use it, and fails the lookup with the question. `tryAsk` is for every other zone, and can change
 // nothing for the lookup: it has a budget of its own, its wait is added to the lookup's time, it is
 // sent once to a server that has just answered, and no server is judged by it.
+
 import { isDelegationType } from '../../dns/deleg.ts'
 import type { Question } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
 import { Bogus, type Context } from '../../dnssec/context.ts'
+import { questionKey } from '../base/answer.ts'
 import { lastCut, type Path } from '../base/cut.ts'
 import { BudgetError, isRecoverable } from '../base/failure.ts'
+import type { SecureTrust } from '../base/link.ts'
 import { LATE, within } from '../base/timing.ts'
-import { questionKey } from '../cache/answer-cache.ts'
 import { askZone } from '../iteration/iterate.ts'
-import type { Job } from '../job.ts'
 import { type Attempt, type Result, send } from '../upstream/attempt.ts'
 import type { Reading } from '../upstream/classify.ts'
-import type { Offer } from '../upstream/pipelining.ts'
-import { contextOf, type SecureTrust } from '../validation/trust.ts'
+import type { PendingReply } from '../upstream/pipelining.ts'
+import { contextOf } from '../validation/links.ts'
+import type { DelegationJob } from './job.ts'
 
-/** For the reply to a question that did not ride along with another. */
+/** For the reply to a question that was not pipelined with another. */
 const ASK_MS = 800
 /** How long after it was due a reply is still read, once no client is waiting. */
-export const OVERDUE_MS = 2500
+const OVERDUE_MS = 2500
 
 /** Makes something of a reply, or throws Bogus. */
-type Read<T> = (reading: Reading, context: Context) => T
+export type Read<T> = (reading: Reading, context: Context) => T
 
 /** The zone has not answered an optional question, or not in a way that can be believed. */
 export class Unanswered extends Error {}
 
 export class ZoneServers {
-  readonly job: Job
+  readonly job: DelegationJob
   /** It ends at servers that have spoken for the zone, which may be those of a zone above. */
   readonly path: Path
   /** The query that they answered. */
@@ -40,7 +42,7 @@ export class ZoneServers {
   /** Whether the response has gone, so that overdue replies can be waited for. */
   isBackground = false
 
-  constructor(job: Job, path: Path, attempt: Attempt, zone: Name, keys?: SecureTrust) {
+  constructor(job: DelegationJob, path: Path, attempt: Attempt, zone: Name, keys?: SecureTrust) {
     this.job = job
     this.path = path
     this.attempt = attempt
@@ -53,12 +55,12 @@ export class ZoneServers {
   }
 
   /** Asks all of the zone's servers if need be. Throws ResolutionError. */
-  async insist<T>(question: Question, read: Read<T>): Promise<T> {
+  async demand<T>(question: Question, read: Read<T>): Promise<T> {
     const { job, path, zone } = this
     const context = contextOf(job)
-    const offered = await this.peek(question, Infinity)
+    const early = await this.peek(question, Infinity)
     try {
-      if (offered && !this.refersBack(offered)) return read(offered, context)
+      if (early && !this.refersBack(early)) return read(early, context)
     } catch (error) {
       if (!(error instanceof Bogus)) throw error
     }
@@ -68,13 +70,13 @@ export class ZoneServers {
   /** Throws Unanswered where that is the zone's doing, and BudgetError where it is this lookup's. */
   async tryAsk<T>(question: Question, read: Read<T>, { again = false } = {}): Promise<T> {
     const { job, path, zone } = this
-    const offer = again ? undefined : job.offered.get(questionKey(question))
-    let result = await this.awaitReply(offer ?? this.send(question, { fresh: false }))
+    const pending = again ? undefined : job.pipelined.get(questionKey(question))
+    let result = await this.awaitReply(pending ?? this.send(question, { fresh: false }))
     // Some servers take one query for each connection.
     if (result?.kind === 'dropped')
       result = await this.awaitReply(this.send(question, { fresh: true }))
     if (result?.kind !== 'read') throw new Unanswered()
-    const context = contextOf({ ...job, budget: job.budget.spare })
+    const context = contextOf(job, job.budget.spare)
     try {
       if (!this.refersBack(result.reading)) return read(result.reading, context)
       const followed = askZone(job, path, zone, question, (reading) => read(reading, context))
@@ -87,20 +89,21 @@ export class ZoneServers {
   }
 
   /** For a question of which nothing need be remembered when `tryAsk` fails. */
-  excuse = (error: unknown): undefined => {
+  ignoreFailure = (error: unknown): undefined => {
     if (error instanceof Unanswered || error instanceof BudgetError) return undefined
     throw error
   }
 
-  /** The reply to a question that rode along, if it comes within `ms`. It is not validated. */
+  /** The reply to a pipelined question, if it comes within `ms`. It is not validated. */
   async peek(question: Question, ms: number): Promise<Reading | undefined> {
-    const offer = this.job.offered.get(questionKey(question))
-    const result = offer && (await this.wait(Math.min(ms, offer.dueAt - this.now), offer.result))
+    const pending = this.job.pipelined.get(questionKey(question))
+    const result =
+      pending && (await this.wait(Math.min(ms, pending.dueAt - this.now), pending.result))
     return result !== LATE && result?.kind === 'read' ? result.reading : undefined
   }
 
   wasAsked(question: Question): boolean {
-    return this.job.offered.has(questionKey(question))
+    return this.job.pipelined.has(questionKey(question))
   }
 
   /** The server that spoke for the zone now sends us to the zone's real servers. */
@@ -108,19 +111,19 @@ export class ZoneServers {
     return reading.kind === 'referral' && this.zone.isWithin(reading.zone)
   }
 
-  private send(question: Question, { fresh }: { fresh: boolean }): Offer {
+  private send(question: Question, { fresh }: { fresh: boolean }): PendingReply {
     const { job, attempt, path } = this
     const stop = new AbortController()
     const edns = isDelegationType(question.type) ? attempt.edns : attempt.edns && 'plain'
     const optional: Attempt = { ...attempt, question, edns, tries: Number(fresh), isOptional: true }
     const result = send(job, optional, lastCut(path).zone, stop.signal).catch(() => undefined)
-    const offer = { result, dueAt: this.now + ASK_MS }
+    const pending = { result, dueAt: this.now + ASK_MS }
     job.connections.abortWhenCrowded(stop, ASK_MS, result)
-    job.offered.set(questionKey(question), offer)
-    return offer
+    job.pipelined.set(questionKey(question), pending)
+    return pending
   }
 
-  private async awaitReply({ result, dueAt }: Offer): Promise<Result | undefined> {
+  private async awaitReply({ result, dueAt }: PendingReply): Promise<Result | undefined> {
     const lateAt = dueAt + (this.isBackground ? OVERDUE_MS : 0)
     const reply = await this.wait(lateAt - this.now, result)
     if (reply === undefined || (reply === LATE && this.now < lateAt))

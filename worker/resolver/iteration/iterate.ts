@@ -1,22 +1,23 @@
 // Follows referrals from the best known cut down to the zone that holds a name.
-import { isParentSide, Type } from '../../dns/codes.ts'
+
+import { Type } from '../../dns/codes.ts'
 import type { Question } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
 import { Bogus } from '../../dnssec/context.ts'
+import { holderOf } from '../base/answer.ts'
 import type { Assuming } from '../base/assumption.ts'
 import { type Delegation, delegationsOf, lastCut, type Path } from '../base/cut.ts'
 import { isRecoverable } from '../base/failure.ts'
-import type { Job } from '../job.ts'
+import type { Trust } from '../base/link.ts'
 import type { Attempt } from '../upstream/attempt.ts'
 import { isFromBelowCut, type Reading, type Statement } from '../upstream/classify.ts'
 import { exchange } from '../upstream/exchange.ts'
 import { RELAY } from '../upstream/planner.ts'
-import type { Link } from '../validation/decide-link.ts'
-import type { Trust } from '../validation/trust.ts'
+import type { Decision, IterationJob, Received, Redirection } from './job.ts'
 import { Minimiser } from './minimiser.ts'
 
 /** What is made of the statement at the end. Each method is given the path to the zone being asked. */
-export interface Examiner<T> {
+export interface StatementHandler<T> {
   /** Told of each statement before anything can reject it. */
   received?(statement: Statement, path: Path): void
   /** Throws Bogus to have another server asked. */
@@ -25,54 +26,19 @@ export interface Examiner<T> {
   settle?(denial: Statement, path: Path, trust?: Trust): Promise<T | undefined>
 }
 
-/** A reply on the way to `holder`, from the servers at the end of `path`. */
-export interface Evidence {
-  readonly reading: Reading
-  readonly attempt: Attempt
-  readonly path: Path
-  readonly holder: Name
-  /** As much of `holder` as the reply speaks of. */
-  readonly subject: Name
-}
-
-/** The lookup goes on at other servers. */
-interface Redirection {
-  readonly delegation: Delegation
-  /** What was validated of it on the way. */
-  readonly link?: Link
-}
-
-/** The statement is the word of the zone that holds the name, if it validates. */
-interface Admission extends Assuming {
-  readonly delegation?: undefined
-  /** Absent for a lookup that validates nothing. */
-  readonly trust?: Trust
-}
-
-export type Decision = Redirection | Admission
-
-export interface Finding<T> extends Assuming {
+export interface IterationResult<T> extends Assuming {
   readonly value: T
   /** It ends at the cut whose servers made the statement. */
   readonly path: Path
 }
 
-/** DS and DELEG records live on the parent's side of the cut (RFC 4035 section 4.2). */
-export function holderOf({ name, type }: Question): Name {
-  return isParentSide(type) ? name.parent() : name
-}
-
-export function overridesDenials(job: Job, zone: Name): boolean {
-  return job.mechanisms.some((mechanism) => mechanism.overridesDenials?.(job, zone))
-}
-
 export async function iterate<T>(
-  job: Job,
+  job: IterationJob,
   question: Question,
-  examiner: Examiner<T>,
-): Promise<Finding<T>> {
-  const descent = new Descent(job, question, examiner)
-  return await descent.run(await job.cuts.pathTo(holderOf(question), job.storage))
+  handler: StatementHandler<T>,
+): Promise<IterationResult<T>> {
+  const descent = new Descent(job, question, handler)
+  return await descent.run(await job.pathTo(holderOf(question)))
 }
 
 /**
@@ -80,23 +46,21 @@ export async function iterate<T>(
  * already, in a longer one, and `accept` believes nothing that is not signed.
  */
 export async function iterateFrom<T>(
-  job: Job,
+  job: IterationJob,
   shown: Path,
   question: Question,
   accept: (statement: Statement) => T,
 ): Promise<T> {
   const holder = holderOf(question)
-  const examiner = { examine: async (statement: Statement): Promise<T> => accept(statement) }
-  const descent = new Descent(job, question, examiner, { isForChain: true })
-  const path = holder.isWithin(shown[0].zone)
-    ? above(shown, holder)
-    : await job.cuts.pathTo(holder, job.storage)
+  const handler = { examine: async (statement: Statement): Promise<T> => accept(statement) }
+  const descent = new Descent(job, question, handler, { isForChain: true })
+  const path = holder.isWithin(shown[0].zone) ? above(shown, holder) : await job.pathTo(holder)
   return (await descent.run(path)).value
 }
 
 /** Puts a question to one zone, and follows no referral that leads out of it. */
 export async function askZone<T>(
-  job: Job,
+  job: IterationJob,
   shown: Path,
   zone: Name,
   question: Question,
@@ -105,7 +69,7 @@ export async function askZone<T>(
   const path = above(shown, zone)
   const judge = async (reading: Reading, attempt: Attempt): Promise<Decision | { value: T }> =>
     reading.kind === 'referral' && zone.isWithin(reading.zone)
-      ? await job.decide(job, { reading, attempt, path, holder: zone, subject: zone })
+      ? await job.decide({ reading, attempt, path, holder: zone })
       : { value: read(reading) }
   const judged = await exchange(job, path, { question, probe: question, judge })
   if ('value' in judged) return judged.value
@@ -119,9 +83,12 @@ export async function askZone<T>(
 }
 
 /** The parent's side of the cut at a name. Undefined if no referral leads there. */
-export async function findDelegation(job: Job, name: Name): Promise<Delegation | undefined> {
+export async function findDelegation(
+  job: IterationJob,
+  name: Name,
+): Promise<Delegation | undefined> {
   const descent = new Descent(job, { name, type: Type.NS }, { examine: async () => null })
-  let next: Path | Finding<null> = await job.cuts.pathTo(name, job.storage)
+  let next: Path | IterationResult<null> = await job.pathTo(name)
   for (; !('value' in next); next = await descent.step(next)) {
     const cut = lastCut(next)
     if (cut.zone.equals(name)) return cut.kind === 'delegation' ? cut : undefined
@@ -134,7 +101,7 @@ function above(path: Path, name: Name): Path {
 }
 
 function follow(
-  job: Job,
+  job: IterationJob,
   path: Path,
   { delegation, link }: Redirection,
   holder: Name,
@@ -149,50 +116,59 @@ function follow(
 
 type Judged<T> =
   | Redirection
-  /** `finding` is absent when the statement is not the last word. */
-  | { readonly statement: Statement; readonly attempt: Attempt; readonly finding?: Finding<T> }
+  /** `result` is absent when the statement is not the last word. */
+  | {
+      readonly statement: Statement
+      readonly attempt: Attempt
+      readonly result?: IterationResult<T>
+    }
 
 class Descent<T> {
-  private readonly job: Job
+  private readonly job: IterationJob
   private readonly question: Question
   private readonly holder: Name
-  private readonly examiner: Examiner<T>
+  private readonly handler: StatementHandler<T>
   private readonly isForChain: boolean
   private minimiser?: Minimiser
 
-  constructor(job: Job, question: Question, examiner: Examiner<T>, { isForChain = false } = {}) {
+  constructor(
+    job: IterationJob,
+    question: Question,
+    handler: StatementHandler<T>,
+    { isForChain = false } = {},
+  ) {
     this.job = job
     this.question = question
     this.holder = holderOf(question)
-    this.examiner = examiner
+    this.handler = handler
     this.isForChain = isForChain
     if (job.options.minimise && !isForChain) this.startMinimising()
   }
 
-  async run(start: Path): Promise<Finding<T>> {
-    let next: Path | Finding<T> = start
+  async run(start: Path): Promise<IterationResult<T>> {
+    let next: Path | IterationResult<T> = start
     while (!('value' in next)) next = await this.step(next)
     return next
   }
 
   /** One exchange. Returns the path to go on from, or the end. */
-  async step(path: Path): Promise<Path | Finding<T>> {
+  async step(path: Path): Promise<Path | IterationResult<T>> {
     const { job, question, holder } = this
     const cut = lastCut(path)
     const probe = (cut.kind !== 'forward' && this.minimiser?.next(cut.zone)) || question
     const judged = await exchange(job, path, {
       question,
       probe,
-      riders: this.isForChain ? [] : job.riders(job, path, holder, probe),
+      pipelined: this.isForChain ? [] : job.pipeline(path, holder, probe),
       judge: (reading, attempt) => this.judge(path, reading, attempt),
     })
     if ('delegation' in judged) {
       this.minimiser?.descend()
       return await follow(job, path, judged, holder)
     }
-    const { statement, attempt, finding } = judged
+    const { statement, attempt, result } = judged
     const asked = attempt.question
-    if (asked === question && !finding) {
+    if (asked === question && !result) {
       this.startMinimising()
       return path
     }
@@ -200,18 +176,18 @@ class Descent<T> {
     // A resolver answers for the zones below too, so its reply says nothing of cuts.
     const isDirect = cut.kind !== 'forward' && attempt.server.identity !== RELAY
     const isDenied = statement.kind === 'no-name'
-    const deniesCut = isDenied && !overridesDenials(job, cut.zone)
+    const deniesCut = isDenied && !job.overridesDenials(cut.zone)
     if (isDirect) job.cuts.learnNoCut(cut, deniesCut ? asked.name : holderOf(asked), job.storage)
-    if (finding) return finding
+    if (result) return result
     // Broken servers deny empty non-terminals, so without a proof only the whole name settles it.
     if (isDenied || statement.answer[0]?.type === Type.DNAME) this.minimiser?.giveUp()
     return path
   }
 
   private async judge(path: Path, reading: Reading, attempt: Attempt): Promise<Judged<T>> {
-    const { job, question, holder, examiner } = this
-    const evidence = { reading, attempt, path, holder, subject: holderOf(attempt.question) }
-    if (reading.kind === 'referral') return (await job.decide(job, evidence)) as Redirection
+    const { job, question, holder, handler } = this
+    const evidence = { reading, attempt, path, holder }
+    if (reading.kind === 'referral') return (await job.decide(evidence)) as Redirection
     const passing = { statement: reading, attempt }
     if (attempt.question !== question)
       return (
@@ -220,25 +196,25 @@ class Descent<T> {
     // A server of both grandparent and child skips the parent. A label at a time finds it.
     if (!this.minimiser && isFromBelowCut(reading, question)) return passing
 
-    examiner.received?.(reading, path)
-    const decision: Decision = this.isForChain ? {} : await job.decide(job, evidence)
+    handler.received?.(reading, path)
+    const decision: Decision = this.isForChain ? {} : await job.decide(evidence)
     if (decision.delegation) return decision
-    const value = await examiner.examine(reading, path, decision.trust)
-    return { ...passing, finding: { value, path, assumes: decision.assumes } }
+    const value = await handler.examine(reading, path, decision.trust)
+    return { ...passing, result: { value, path, assumes: decision.assumes } }
   }
 
   /** NXDOMAIN for a minimised name may hide a cut, or settle the question. It need do neither. */
   private async judgeAncestor(
-    evidence: Evidence,
+    evidence: Received,
     statement: Statement,
   ): Promise<Judged<T> | undefined> {
     const { path, attempt } = evidence
     if (this.isForChain) return undefined
     try {
-      const decision = await this.job.decide(this.job, evidence)
+      const decision = await this.job.decide(evidence)
       if (decision.delegation) return decision
-      const value = await this.examiner.settle?.(statement, path, decision.trust)
-      return value && { statement, attempt, finding: { value, path, assumes: decision.assumes } }
+      const value = await this.handler.settle?.(statement, path, decision.trust)
+      return value && { statement, attempt, result: { value, path, assumes: decision.assumes } }
     } catch (error) {
       if (error instanceof Bogus || isRecoverable(error)) return undefined
       throw error

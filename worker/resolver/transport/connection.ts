@@ -8,7 +8,7 @@ export class TransportError extends Error {
   /** The server took the connection and then dropped it, so another may fare better. */
   readonly connected: boolean
 
-  constructor(connected: boolean) {
+  constructor({ connected }: { connected: boolean }) {
     super(connected ? 'closed the connection' : 'could not be connected to')
     this.connected = connected
   }
@@ -45,7 +45,8 @@ export class Connection {
     const reply = Promise.withResolvers<Uint8Array>()
     this.awaited.set(id, reply)
     signal.addEventListener('abort', () => {
-      if (this.awaited.get(id) === reply) this.take(id)?.reject(new TransportError(true))
+      if (this.awaited.get(id) === reply)
+        this.take(id)?.reject(new TransportError({ connected: true }))
     })
 
     const framed = frame(query)
@@ -74,7 +75,7 @@ export class Connection {
     }
   }
 
-  close(reason: Error = new TransportError(this.openedAt !== undefined)): void {
+  close(reason: Error = new TransportError({ connected: this.openedAt !== undefined })): void {
     if (this.state === 'closed') return
     this.state = 'closed'
     this.stream?.close()

@@ -99,7 +99,7 @@ export class Connections {
   /** Runs a store call in a free slot. Undefined when there is none. */
   trySlot<T>(call: () => Promise<T>): Promise<T> | undefined {
     if (this.slotsInUse >= SLOTS) return undefined
-    return this.occupy(false, call)
+    return this.occupy({ isSocket: false, use: call })
   }
 
   close(): void {
@@ -131,7 +131,7 @@ export class Connections {
   ): Promise<Uint8Array> {
     this.budget.spend('subrequests')
     const reply = await new Promise<Uint8Array>((resolve, reject) => {
-      const fail = (): void => reject(new TransportError(false))
+      const fail = (): void => reject(new TransportError({ connected: false }))
       signal.addEventListener('abort', fail)
       this.waiters.push({
         isSocket: false,
@@ -149,7 +149,7 @@ export class Connections {
     for (const waiter of this.waiters.splice(0)) {
       if (!waiter.wanted()) continue
       const fits = this.slotsInUse < SLOTS && (!waiter.isSocket || this.sockets < MAX_SOCKETS)
-      if (fits) void this.occupy(waiter.isSocket, waiter.use)
+      if (fits) void this.occupy(waiter)
       else this.waiters.push(waiter)
     }
     if (!this.waiters.length) return
@@ -158,7 +158,7 @@ export class Connections {
     else for (const queries of this.overdue.splice(0)) queries.abort()
   }
 
-  private async occupy<T>(isSocket: boolean, use: () => Promise<T>): Promise<T> {
+  private async occupy<T>({ isSocket, use }: { isSocket: boolean; use(): Promise<T> }): Promise<T> {
     this.slotsInUse++
     if (isSocket) this.sockets++
     try {

@@ -1,4 +1,5 @@
 // One query to one server.
+
 import { Flag, OPCODE_QUERY, Rcode } from '../../dns/codes.ts'
 import { EdnsFlag } from '../../dns/edns.ts'
 import { WireError } from '../../dns/errors.ts'
@@ -10,10 +11,26 @@ import {
   type Question,
 } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
-import type { Job } from '../job.ts'
+import type { Endpoint } from '../base/endpoint.ts'
+import type { Host } from '../base/host.ts'
+import type { ResolverOptions } from '../base/options.ts'
 import { TransportError } from '../transport/connection.ts'
+import type { Connections } from '../transport/connections.ts'
 import { classify, isDoubtful, type Reading } from './classify.ts'
-import type { Server } from './slist.ts'
+
+export interface Server {
+  readonly endpoint: Endpoint
+  readonly key: string
+  /** See `identitiesOf`. */
+  readonly identity: string
+}
+
+/** What it takes to send one query. */
+export interface Sender {
+  readonly options: ResolverOptions
+  readonly host: Host
+  readonly connections: Connections
+}
 
 export interface Attempt {
   readonly server: Server
@@ -65,15 +82,15 @@ function judge(
   bytes: Uint8Array,
   { question, edns, recurse }: Attempt,
   zone: Name,
-  takesDeleg: boolean,
+  { deleg }: ResolverOptions,
 ): Result {
-  const reply = decodeMessage(bytes, true)
+  const reply = decodeMessage(bytes, { lenient: true })
   if (!isReplyTo(reply, question)) return { kind: 'unusable', why: 'answered another question' }
   const { FORMERR, NOTIMP, BADVERS } = Rcode
   if (edns && [FORMERR, NOTIMP, BADVERS].some((rcode) => rcode === reply.rcode)) {
     return { kind: 'no-edns', why: 'rejected EDNS' }
   }
-  const reading = classify(reply, question, zone, takesDeleg)
+  const reading = classify(reply, question, zone, { takesDeleg: deleg.enabled })
   if (reading.kind === 'unusable') {
     return {
       ...reading,
@@ -88,20 +105,39 @@ function judge(
   return { kind: 'read', reading, doubtful: !recurse && isDoubtful(reply, reading, question) }
 }
 
+function inWords(result: Result): string {
+  if (result.kind !== 'read') return result.why
+  const { reading } = result
+  if (reading.kind === 'referral') return `referral to ${reading.zone}`
+  return { data: 'data', alias: 'alias', 'no-data': 'no data', 'no-name': 'no such name' }[
+    reading.kind
+  ]
+}
+
 /** Rejects only when the budget runs out. */
-export function send(job: Job, attempt: Attempt, zone: Name, signal: AbortSignal): Promise<Result> {
+export function send(
+  job: Sender,
+  attempt: Attempt,
+  zone: Name,
+  signal: AbortSignal,
+): Promise<Result> {
   const { clock, tracer } = job.host
   const note = tracer?.query(zone, attempt, clock.now())
   const result = ask(job, attempt, zone, signal)
   if (note)
     result.then(
-      (ended) => signal.aborted || note(ended, clock.now()),
+      (ended) => signal.aborted || note(inWords(ended), clock.now()),
       () => {},
     )
   return result
 }
 
-async function ask(job: Job, attempt: Attempt, zone: Name, signal: AbortSignal): Promise<Result> {
+async function ask(
+  job: Sender,
+  attempt: Attempt,
+  zone: Name,
+  signal: AbortSignal,
+): Promise<Result> {
   const { server, tries, edns, isOptional, isSpare } = attempt
   try {
     const query = encodeQuery(attempt, job.options.deleg.de)
@@ -113,7 +149,7 @@ async function ask(job: Job, attempt: Attempt, zone: Name, signal: AbortSignal):
       }),
       attempt,
       zone,
-      job.options.deleg.enabled,
+      job.options,
     )
   } catch (error) {
     if (error instanceof TransportError) {

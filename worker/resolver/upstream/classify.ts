@@ -54,7 +54,7 @@ export function classify(
   reply: Message,
   question: Question,
   zone: Name,
-  takesDeleg: boolean,
+  { takesDeleg }: { takesDeleg: boolean },
 ): Reading | Unusable {
   const { rcode } = reply
   if (rcode !== Rcode.NOERROR && rcode !== Rcode.NXDOMAIN && rcode !== Rcode.YXDOMAIN) {
@@ -62,7 +62,10 @@ export function classify(
   }
   const inZone = ({ name }: ResourceRecord): boolean => name.isWithin(zone)
   const answer = toRRsets(reply.answer.filter(inZone))
-  const signatures = question.type === Type.RRSIG ? toRRsets(reply.answer.filter(inZone), true) : []
+  const signatures =
+    question.type === Type.RRSIG
+      ? toRRsets(reply.answer.filter(inZone), { signaturesAsData: true })
+      : []
   const authority = toRRsets(reply.authority.filter(inZone))
   const enclosing = (type: number): RRset | undefined =>
     longest(authority.filter((set) => set.type === type && question.name.isWithin(set.name)))

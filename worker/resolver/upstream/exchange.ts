@@ -1,4 +1,5 @@
 // Puts one question to a zone's servers: the best first, and another whenever the last is late.
+
 import { Ede } from '../../dns/edns.ts'
 import type { Question } from '../../dns/message.ts'
 import { Bogus } from '../../dnssec/context.ts'
@@ -6,12 +7,12 @@ import { type Cut, lastCut, type Path } from '../base/cut.ts'
 import { endpointToText } from '../base/endpoint.ts'
 import { ResolutionError, ValidationError } from '../base/failure.ts'
 import { within } from '../base/timing.ts'
-import type { Job } from '../job.ts'
 import type { Attempt, Result } from './attempt.ts'
 import type { Reading } from './classify.ts'
+import type { UpstreamJob } from './job.ts'
 import { LATE_MS, Pending } from './pending.ts'
-import type { Rider } from './pipelining.ts'
-import { RELAY, Schedule } from './planner.ts'
+import type { PipelinedQuery } from './pipelining.ts'
+import { Planner, RELAY } from './planner.ts'
 
 /** How long a doubtful reply waits for a better one. */
 const DOUBT_MS = 1000
@@ -20,11 +21,11 @@ const MAX_ATTEMPTS_AT_ONCE = 4
 /** After so many bogus replies, the fault is taken to be the zone's. */
 const MAX_BOGUS_REPLIES = 6
 
-export interface Inquiry<T> {
+export interface ZoneQuery<T> {
   readonly question: Question
   /** The minimised form of `question`, or the same object. */
   readonly probe: Question
-  readonly riders?: readonly Rider[]
+  readonly pipelined?: readonly PipelinedQuery[]
   /** The attempt was for the probe or the question. It throws Bogus to have another server asked. */
   judge(reading: Reading, attempt: Attempt): Promise<T>
 }
@@ -32,15 +33,19 @@ export interface Inquiry<T> {
 /** Runs in the loop's turn, and may end the exchange. */
 type Event<T> = () => Promise<T | undefined> | undefined
 
-export function exchange<T extends object>(job: Job, path: Path, inquiry: Inquiry<T>): Promise<T> {
-  return new Exchange(job, path, inquiry).run()
+export function exchange<T extends object>(
+  job: UpstreamJob,
+  path: Path,
+  query: ZoneQuery<T>,
+): Promise<T> {
+  return new Exchange(job, path, query).run()
 }
 
 class Exchange<T extends object> {
-  private readonly job: Job
+  private readonly job: UpstreamJob
   private readonly cut: Cut
-  private readonly inquiry: Inquiry<T>
-  private readonly schedule: Schedule
+  private readonly query: ZoneQuery<T>
+  private readonly planner: Planner
   private readonly pending = new Set<Pending>()
   private readonly events: Event<T>[] = []
   private readonly bogus: Bogus[] = []
@@ -51,11 +56,11 @@ class Exchange<T extends object> {
   private fallback?: T
   private complaint?: string
 
-  constructor(job: Job, path: Path, inquiry: Inquiry<T>) {
+  constructor(job: UpstreamJob, path: Path, query: ZoneQuery<T>) {
     this.job = job
     this.cut = lastCut(path)
-    this.inquiry = inquiry
-    this.schedule = new Schedule(job, path, inquiry.probe, inquiry.question)
+    this.query = query
+    this.planner = new Planner(job, path, query.probe, query.question)
   }
 
   private get deadline(): number {
@@ -98,14 +103,14 @@ class Exchange<T extends object> {
     const why =
       this.complaint ??
       (silent && `${endpointToText(silent.attempt.server.endpoint)} is silent`) ??
-      (this.now >= this.deadline ? 'time ran out' : this.schedule.excuse)
+      (this.now >= this.deadline ? 'time ran out' : this.planner.whyNone)
     const text = `no usable answer from the servers of ${this.cut.zone}: ${why}`
     return new ResolutionError(Ede.NO_REACHABLE_AUTHORITY, text)
   }
 
   private startNext(): void {
-    const next = this.schedule.next(this.now, this.anyUnderWay)
-    if (!next) this.lateAt = this.schedule.nextDueAt(this.now)
+    const next = this.planner.next(this.now, this.anyUnderWay)
+    if (!next) this.lateAt = this.planner.nextDueAt(this.now)
     else if (next instanceof Promise) this.awaitSearch(next)
     else this.launch(next)
   }
@@ -126,9 +131,8 @@ class Exchange<T extends object> {
     if (this.pending.size >= MAX_ATTEMPTS_AT_ONCE && this.pending.delete(secondOldest))
       secondOldest.abandon()
     const pending = new Pending(this.job, attempt, this.cut.zone, {
-      riders: this.inquiry.riders,
-      needsDe: this.schedule.needsDe,
-      onRepeat: () => this.schedule.repeated(attempt),
+      pipelined: this.query.pipelined,
+      onRepeat: () => this.planner.repeated(attempt),
     })
     this.pending.add(pending)
     this.lateAt = pending.lateAt
@@ -139,9 +143,9 @@ class Exchange<T extends object> {
 
   private async land(pending: Pending, result: Result): Promise<T | undefined> {
     const { attempt } = pending
-    this.schedule.ended(attempt, result)
+    this.planner.ended(attempt, result)
     if (result.kind === 'read') {
-      pending.offerRiders()
+      pending.keepPipelined()
       const reply = await this.accept(attempt, result.reading)
       if (reply && !result.doubtful) return reply
       if (reply) this.giveUpAt = Math.min(this.giveUpAt, this.now + DOUBT_MS)
@@ -159,12 +163,12 @@ class Exchange<T extends object> {
   private async accept(attempt: Attempt, reading: Reading): Promise<T | undefined> {
     const { server } = attempt
     try {
-      return await this.inquiry.judge(reading, attempt)
+      return await this.query.judge(reading, attempt)
     } catch (error) {
       if (!(error instanceof Bogus)) throw error
       this.job.host.tracer?.rejected(this.cut.zone, attempt, error.message)
       this.job.servers.distrust(server.key, this.cut.zone, this.now)
-      this.schedule.rejected(attempt)
+      this.planner.rejected(attempt)
       if (this.bogus.push(error) >= MAX_BOGUS_REPLIES) this.giveUpAt = 0
       return undefined
     }

@@ -1,22 +1,20 @@
 import { isDelegationType } from '../../dns/deleg.ts'
 import type { Name } from '../../dns/name.ts'
+import { questionKey } from '../base/answer.ts'
 import { LATE, within } from '../base/timing.ts'
-import { questionKey } from '../cache/answer-cache.ts'
-import type { Job } from '../job.ts'
 import { type Attempt, type Result, send } from './attempt.ts'
-import type { Rider } from './pipelining.ts'
+import type { UpstreamJob } from './job.ts'
+import type { PipelinedQuery } from './pipelining.ts'
 
 /** A reply is late after three smoothed round trips, within these bounds. */
 export const LATE_MS = { least: 100, stranger: 300, most: 600 }
 /** Silence for this long counts as a failure of the server. */
 const SILENT_MS = 1000
-/** How much later than the question's reply a rider's may be. */
-const RIDER_MS = 400
+/** How much later than the first query's reply a pipelined one's may be. */
+const PIPELINED_MS = 400
 
 interface Extras {
-  readonly riders?: readonly Rider[]
-  /** The zone's referrals are no good without the DE flag. */
-  readonly needsDe: boolean
+  readonly pipelined?: readonly PipelinedQuery[]
   /** Called when the query is sent again because no reply has come. */
   onRepeat(): void
 }
@@ -36,19 +34,22 @@ export class Pending {
   readonly result: Promise<Result>
   /** When another server should be asked too. */
   readonly lateAt: number
-  private readonly job: Job
+  private readonly job: UpstreamJob
   private readonly zone: Name
   private askedAt: number
   private readonly patienceMs: number
   private readonly abort = new AbortController()
-  private readonly abortRiders = new AbortController()
-  private readonly riders: readonly { rider: Rider; result: Promise<Result | undefined> }[]
+  private readonly abortPipelined = new AbortController()
+  private readonly pipelined: readonly {
+    extra: PipelinedQuery
+    result: Promise<Result | undefined>
+  }[]
   private hasDroppedDe = false
-  private hasOffered = false
+  private keepsPipelined = false
   private ended = false
 
-  constructor(job: Job, attempt: Attempt, zone: Name, extras: Extras) {
-    const { riders = [] } = extras
+  constructor(job: UpstreamJob, attempt: Attempt, zone: Name, extras: Extras) {
+    const { pipelined = [] } = extras
     this.job = job
     this.attempt = attempt
     this.zone = zone
@@ -59,15 +60,15 @@ export class Pending {
     this.lateAt = this.askedAt + this.patienceMs
     const first = send(job, attempt, zone, this.abort.signal)
     // A retry travels alone, in case the company was what upset the server.
-    const wanted = riders.filter(
+    const wanted = pipelined.filter(
       ({ isOptional }) => !attempt.tries && !(isOptional && attempt.recurse),
     )
-    this.riders = wanted.map((rider) => {
-      const { question, isOptional } = rider
+    this.pipelined = wanted.map((extra) => {
+      const { question, isOptional } = extra
       const query = { ...attempt, question, isOptional, edns: attempt.edns && ('plain' as const) }
       return {
-        rider,
-        result: send(job, query, zone, this.abortRiders.signal).catch(() => undefined),
+        extra,
+        result: send(job, query, zone, this.abortPipelined.signal).catch(() => undefined),
       }
     })
     this.result = this.withoutExtrasIfNeedBe(first, extras).then((result) => {
@@ -81,44 +82,44 @@ export class Pending {
     return this.job.host.clock.now()
   }
 
-  /** Once the question is answered, riders that are late may be given up, to free the connection. */
-  offerRiders(): void {
-    const { connections, offered } = this.job
-    this.hasOffered = true
-    for (const { rider, result } of this.riders) {
-      offered.set(questionKey(rider.question), { result, dueAt: this.now + RIDER_MS })
-      rider.onOffer?.(this.attempt)
+  /** Once the question is answered, pipelined queries that are late may be given up, to free the connection. */
+  keepPipelined(): void {
+    const { connections, pipelined } = this.job
+    this.keepsPipelined = true
+    for (const { extra, result } of this.pipelined) {
+      pipelined.set(questionKey(extra.question), { result, dueAt: this.now + PIPELINED_MS })
+      extra.onAnswered?.(this.attempt)
     }
-    const all = Promise.all(this.riders.map(({ result }) => result))
-    connections.abortWhenCrowded(this.abortRiders, RIDER_MS, all)
+    const all = Promise.all(this.pipelined.map(({ result }) => result))
+    connections.abortWhenCrowded(this.abortPipelined, PIPELINED_MS, all)
   }
 
   abandon(): void {
     if (!this.ended) this.record(undefined)
     this.ended = true
     this.abort.abort()
-    if (!this.hasOffered) this.abortRiders.abort()
+    if (!this.keepsPipelined) this.abortPipelined.abort()
   }
 
   /**
-   * No harm. The DE flag and optional riders may upset a server that has never heard of them. So an
+   * No harm. The DE flag and optional queries beside it may upset a server that has never heard of them. So an
    * attempt that fails with them is made again without, here, and only that outcome is seen outside:
    * it is what would have happened with the newer delegations turned off.
    */
   private async withoutExtrasIfNeedBe(
     first: Promise<Result>,
-    { needsDe, onRepeat }: Extras,
+    { onRepeat }: Extras,
   ): Promise<Result> {
     const { job, attempt, zone } = this
-    const mayDropDe = attempt.edns === 'de' && !needsDe
+    const mayDropDe = attempt.edns === 'de' && !job.needsDe(zone)
     // Silence is not the flag's doing at a server that has taken it.
     const hasTakenDe = job.servers.get(attempt.server.key, zone, this.now).de === 'takes'
     const blamesDe = mayDropDe && !hasTakenDe
     const early = blamesDe ? await this.untilLate(first) : await first
     const isDropped = early !== LATE && early.kind === 'dropped'
     const dropsDe = early === LATE || isDropped ? blamesDe : mayDropDe && mayBeUpset(early, attempt)
-    const dropsRiders = isDropped && this.riders.some(({ rider }) => rider.isOptional)
-    if (this.ended || !(dropsDe || dropsRiders)) return await first
+    const dropsPipelined = isDropped && this.pipelined.some(({ extra }) => extra.isOptional)
+    if (this.ended || !(dropsDe || dropsPipelined)) return await first
 
     const plain: Attempt = { ...attempt, edns: dropsDe ? 'plain' : attempt.edns }
     const sentAt = this.now
@@ -166,7 +167,7 @@ export class Pending {
     const waited = now - sentAt
     if (result && result.kind !== 'unreachable' && result.kind !== 'dropped') {
       const lame = result.kind === 'read' ? result.doubtful : result.kind === 'unusable'
-      servers.answered(server.key, this.zone, waited, lame, now)
+      servers.answered(server.key, this.zone, { ms: waited, lame }, now)
       if (isGood(result) && edns === 'de') servers.noteDe(server.key, this.zone, 'takes', now)
       else if (isGood(result) && (this.hasDroppedDe || (tries && edns)))
         servers.noteDe(server.key, this.zone, 'shuns', now)

@@ -1,12 +1,10 @@
 import type { Question } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
-import { hasAdt } from '../../dnssec/delegation-types.ts'
-import { readKeys } from '../../dnssec/records.ts'
 import { delegationsOf, lastCut, type Path } from '../base/cut.ts'
 import { endpointKey } from '../base/endpoint.ts'
-import type { Job } from '../job.ts'
-import type { Attempt, Result } from './attempt.ts'
-import { type Server, Slist } from './slist.ts'
+import type { Attempt, Result, Server } from './attempt.ts'
+import type { UpstreamJob } from './job.ts'
+import { Slist } from './slist.ts'
 
 /** Of one query to one address (RFC 9520 section 3.1). A query in another form starts afresh. */
 const MAX_TRIES = 3
@@ -30,8 +28,8 @@ interface Retry {
 }
 
 /** Decides whom to ask next, and how, from what has happened in one exchange so far. */
-export class Schedule {
-  private readonly job: Job
+export class Planner {
+  private readonly job: UpstreamJob
   private readonly zone: Name
   private readonly question: Question
   private readonly slist: Slist
@@ -51,7 +49,7 @@ export class Schedule {
   private allFailedLately = true
 
   /** `probe` is the minimised form of `question`, or the same object. */
-  constructor(job: Job, path: Path, probe: Question, question: Question) {
+  constructor(job: UpstreamJob, path: Path, probe: Question, question: Question) {
     const cut = lastCut(path)
     this.job = job
     this.zone = cut.zone
@@ -77,7 +75,7 @@ export class Schedule {
   }
 
   /** Why there was nobody to ask, if that is how it ended. */
-  get excuse(): string {
+  get whyNone(): string {
     const { blocked, held, forbidden } = this.slist.skipped
     if (forbidden) return 'their addresses are private or reserved'
     if (blocked) return 'Workers cannot connect to their addresses'
@@ -96,18 +94,20 @@ export class Schedule {
         const { probe: question, recurse } = this
         const { de } = this.job.servers.get(server.key, this.zone, now)
         const withDe =
-          this.job.options.deleg.enabled && !recurse && (de !== 'shuns' || this.needsDe)
+          this.job.options.deleg.enabled &&
+          !recurse &&
+          (de !== 'shuns' || this.job.needsDe(this.zone))
         return this.direct(
           { server, question, tries: 0, edns: withDe ? 'de' : 'plain', recurse },
           now,
         )
       }
-      const next = this.slist.search(false) ?? this.retry(now)
+      const next = this.slist.searchForUnknown() ?? this.retry(now)
       if (next) return next
       if (this.slist.hasUntried) return this.next(now, anyUnderWay)
       // A server in a blocked range has its other addresses there too.
       const search =
-        this.slist.skipped.blocked && this.mayRelay ? undefined : this.slist.search(true)
+        this.slist.skipped.blocked && this.mayRelay ? undefined : this.slist.searchAsLastResort()
       if (search) return search
     }
     return !anyUnderWay && this.mayRelay ? this.relay() : undefined
@@ -135,7 +135,7 @@ export class Schedule {
 
   /** Its reply was bogus. The zone's keys may only now have shown that it needs the flag. */
   rejected(attempt: Attempt): void {
-    if (attempt.edns === 'plain' && !attempt.recurse && this.needsDe)
+    if (attempt.edns === 'plain' && !attempt.recurse && this.job.needsDe(this.zone))
       this.plan({ ...attempt, edns: 'de' })
   }
 
@@ -197,7 +197,7 @@ export class Schedule {
       ...previous,
       tries: previous.tries + 1,
       question: isLast ? this.question : previous.question,
-      edns: (de === 'takes' && !isLast) || this.needsDe ? edns : edns && 'plain',
+      edns: (de === 'takes' && !isLast) || this.job.needsDe(this.zone) ? edns : edns && 'plain',
     }
     this.retries.set(server.key, { attempt, dueAt, isRepeat: true })
   }
@@ -205,14 +205,6 @@ export class Schedule {
   private plan(changed: Attempt): void {
     const attempt = { ...changed, tries: changed.tries + 1 }
     this.retries.set(attempt.server.key, { attempt, dueAt: 0, isRepeat: false })
-  }
-
-  /** Under ADT no referral is good without the flag. */
-  get needsDe(): boolean {
-    const { cuts, host, options } = this.job
-    const link = cuts.link(this.zone, host.clock.now())
-    const keys = readKeys((link?.kind === 'signed' && link.keys?.rdatas) || [])
-    return options.deleg.enabled && hasAdt({ zone: this.zone, keys }, options.deleg.adt)
   }
 
   private failuresOf({ key }: Server): number {

@@ -4,23 +4,22 @@ import { addressToText } from '../../dns/address.ts'
 import { Type } from '../../dns/codes.ts'
 import type { Name } from '../../dns/name.ts'
 import type { Answer, Unvalidated } from '../base/answer.ts'
+import { MAX_DEPENDENCY_DEPTH } from '../base/budget.ts'
 import { type Cut, delegationsOf, type NameServer } from '../base/cut.ts'
 import { isRecoverable } from '../base/failure.ts'
-import type { Job } from '../job.ts'
+import type { UpstreamJob } from './job.ts'
 
-/** How deep one delegation may depend on the lookup of another. */
-export const MAX_SEEKING_DEPTH = 7
 /** Keeps one name from using up the whole of a delegation's size limit. */
 const MAX_ADDRESSES_PER_NAME = 6
 
 export type AddressSource = typeof Type.A | typeof Type.AAAA | 'stale' | 'glue'
 
 export class AddressFinder {
-  private readonly job: Job
+  private readonly job: UpstreamJob
   /** NS records are unsigned, so their addresses need be no better. The other mechanisms' must validate. */
   private readonly accepts: Unvalidated | undefined
 
-  constructor(job: Job, cut: Cut) {
+  constructor(job: UpstreamJob, cut: Cut) {
     this.job = job
     this.accepts = cut.kind === 'delegation' && cut.mechanism !== 'ns' ? undefined : 'unchecked'
   }
@@ -33,21 +32,21 @@ export class AddressFinder {
   }
 
   /** A lookup may not be made in a cycle, nor once too many names have led nowhere (the NXNS attack). */
-  maySeek(server: NameServer, source: AddressSource): boolean {
-    const { seeking, budget } = this.job
+  mayFind(server: NameServer, source: AddressSource): boolean {
+    const { dependents, budget } = this.job
     if (!server.name) return false
     if (source === 'glue') return this.accepts !== undefined
     if (source === 'stale') return this.stale(server.name).length > 0
     return (
-      seeking.length < MAX_SEEKING_DEPTH &&
-      !seeking.includes(server.name.key) &&
+      dependents.length < MAX_DEPENDENCY_DEPTH &&
+      !dependents.includes(server.name.key) &&
       budget.left('server address lookups') > 0 &&
       budget.left('missing server names') > 0
     )
   }
 
   /** Undefined if the name does not exist or cannot be resolved, so that no other lookup will help. */
-  async seek(server: NameServer, source: AddressSource): Promise<readonly string[] | undefined> {
+  async find(server: NameServer, source: AddressSource): Promise<readonly string[] | undefined> {
     const { job, accepts } = this
     const { name } = server
     if (!name) return undefined
@@ -55,8 +54,7 @@ export class AddressFinder {
     if (source === 'stale') return this.stale(name)
     job.budget.spend('server address lookups')
     try {
-      const inner = { ...job, accepts, seeking: [...job.seeking, name.key], outlast: 0 }
-      const answer = await job.lookup(inner, { name: name.lowerCase(), type: source })
+      const answer = await job.lookUp({ name, type: source }, { dependent: name.key, accepts })
       if (!answer.isNameError) return this.addressesIn(answer)
       if (job.budget.left('missing server names')) job.budget.spend('missing server names')
       return undefined
@@ -88,7 +86,7 @@ export class AddressFinder {
    * leaves its cut, this lets nobody speak for a name that is not theirs.
    */
   private async ownGlue(name: Name): Promise<string[]> {
-    return delegationsOf(await this.job.cuts.pathTo(name, this.job.storage))
+    return delegationsOf(await this.job.pathTo(name))
       .flatMap(({ servers }) => servers)
       .filter((server) => server.name?.equals(name))
       .flatMap(({ addresses }) => addresses)

@@ -56,7 +56,12 @@ export class ServerStats {
     }
   }
 
-  answered(server: string, zone: Name, ms: number, lame: boolean, now: number): void {
+  answered(
+    server: string,
+    zone: Name,
+    { ms, lame }: { ms: number; lame: boolean },
+    now: number,
+  ): void {
     const { rtt = ms, failures } = this.get(server, zone, now)
     const alive = { ...STRANGER, answeredAt: now, updatedAt: now }
     this.histories.set(server, { ...alive, rtt: failures ? ms : rtt + (ms - rtt) / 4 })

@@ -1,22 +1,15 @@
 import { isPublic, isUnicast } from '../../dns/address.ts'
 import { Type } from '../../dns/codes.ts'
-import { type Cut, type Delegation, identitiesOf, type NameServer } from '../base/cut.ts'
+import { type Cut, type Delegation, identitiesOf, inTurn, type NameServer } from '../base/cut.ts'
 import { type Endpoint, endpointKey, tcpEndpoint } from '../base/endpoint.ts'
-import { inTurn } from '../delegation/referral.ts'
-import type { Job } from '../job.ts'
+import type { Server } from './attempt.ts'
+import type { UpstreamJob } from './job.ts'
 import { AddressFinder, type AddressSource } from './server-addresses.ts'
 
 /** A stranger ranks at random in this range of round trips: near servers keep their place. */
 const STRANGER_MS = { least: 60, spread: 60 }
 /** Many hosts have an IPv6 address and no route. */
 const STRANGE_IPV6_MS = 40
-
-export interface Server {
-  readonly endpoint: Endpoint
-  readonly key: string
-  /** See `identitiesOf`. */
-  readonly identity: string
-}
 
 /** Compared in this order, the lowest first. */
 interface Candidate {
@@ -35,7 +28,7 @@ interface Search {
 export class Slist {
   /** Addresses passed over: by the platform, by recent failures, and by the private-address guard. */
   readonly skipped = { blocked: 0, held: 0, forbidden: 0 }
-  private readonly job: Job
+  private readonly job: UpstreamJob
   private readonly cut: Cut
   private readonly finder: AddressFinder
   private readonly seen = new Set<string>()
@@ -46,7 +39,7 @@ export class Slist {
   private lastSearches: Search[] = []
   private used = 0
 
-  constructor(job: Job, cut: Cut) {
+  constructor(job: UpstreamJob, cut: Cut) {
     this.job = job
     this.cut = cut
     this.finder = new AddressFinder(job, cut)
@@ -71,12 +64,20 @@ export class Slist {
       : this.untried.shift()?.server
   }
 
-  /** Starts looking for more addresses, if there is anywhere left to look. */
-  search(lastResort: boolean): Promise<void> | undefined {
+  /** Starts looking for the address of a server that has none yet, if there is such a server. */
+  searchForUnknown(): Promise<void> | undefined {
+    return this.search(this.searches)
+  }
+
+  /** Starts looking for further addresses of the servers that have been tried. */
+  searchAsLastResort(): Promise<void> | undefined {
+    return this.search(this.lastSearches)
+  }
+
+  private search(queue: Search[]): Promise<void> | undefined {
     if (this.used >= this.job.options.maxDelegationServers) return undefined
-    const queue = lastResort ? this.lastSearches : this.searches
     for (let search = queue.shift(); search; search = queue.shift()) {
-      if (this.finder.maySeek(search.server, search.source)) return this.run(search)
+      if (this.finder.mayFind(search.server, search.source)) return this.run(search)
     }
     return undefined
   }
@@ -119,7 +120,7 @@ export class Slist {
   }
 
   private async run({ server, source }: Search): Promise<void> {
-    const addresses = await this.finder.seek(server, source)
+    const addresses = await this.finder.find(server, source)
     for (const address of addresses ?? []) this.addByAddress(server, address)
     if (!addresses)
       this.lastSearches = this.lastSearches.filter(

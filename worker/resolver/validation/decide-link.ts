@@ -1,9 +1,6 @@
-// A link in the chain of trust: what a parent has proved about a name below it.
-import * as z from 'zod'
 import { Type } from '../../dns/codes.ts'
 import { isDelegationType } from '../../dns/deleg.ts'
-import { Ede, type ExtendedError } from '../../dns/edns.ts'
-import { toBase64 } from '../../dns/encodings.ts'
+import { Ede } from '../../dns/edns.ts'
 import type { Name } from '../../dns/name.ts'
 import { ownBytes } from '../../dns/rrset.ts'
 import type { Anchor } from '../../dnssec/anchors.ts'
@@ -12,41 +9,7 @@ import { whyUnusable } from '../../dnssec/entry-points.ts'
 import { isDelegation } from '../../dnssec/span.ts'
 import type { Verdict } from '../../dnssec/statement.ts'
 import type { Resolution } from '../base/answer.ts'
-import { bytesSchema, noteSchema } from '../cache/stored-values.ts'
-
-export interface KeySet {
-  readonly rdatas: readonly Uint8Array[]
-  readonly fetchedAt: number
-  readonly expiresAt: number
-}
-
-declare const decided: unique symbol
-
-interface Decided {
-  /** Only `decideLink` can make this type, and a stored cut restore it. */
-  readonly [decided]: true
-  readonly expiresAt: number
-}
-
-export interface SignedLink extends Decided {
-  readonly kind: 'signed'
-  readonly ds: readonly Uint8Array[]
-  /** The zone's DNSKEY set, once the DS set has vouched for it. */
-  readonly keys?: KeySet
-}
-
-interface OtherLink extends Decided {
-  readonly kind: 'unsigned' | 'no-cut'
-  /** Of pins or unknown algorithms. */
-  readonly ds?: readonly Uint8Array[]
-  /** The denial of DS shows a delegation type. */
-  readonly hasDeleg?: boolean
-  /** The name is insecure, but a cut may lie at it, below it or nowhere (RFC 5155 section 6). */
-  readonly optOut?: boolean
-  readonly note?: ExtendedError
-}
-
-export type Link = SignedLink | OtherLink
+import type { Link, OtherLink, SignedLink } from '../base/link.ts'
 
 /** A parent's own record that names a child's servers, such as SVCB, with the lookups that it led to. */
 export interface Declaration {
@@ -103,37 +66,4 @@ export function decideLink(grounds: Grounds, context: Context, pinAlgorithm?: nu
   const types = proof?.types ?? []
   const hasDeleg = types.some(isDelegationType) || undefined
   return make({ kind: isDelegation(types) ? 'unsigned' : 'no-cut', hasDeleg, note, expiresAt })
-}
-
-const storedLink = z.discriminatedUnion('kind', [
-  z.object({
-    kind: z.literal('signed'),
-    ds: z.array(bytesSchema),
-    keys: z
-      .object({ rdatas: z.array(bytesSchema), fetchedAt: z.number(), expiresAt: z.number() })
-      .optional(),
-    expiresAt: z.number(),
-  }),
-  z.object({
-    kind: z.enum(['unsigned', 'no-cut']),
-    ds: z.array(bytesSchema).optional(),
-    hasDeleg: z.boolean().optional(),
-    optOut: z.boolean().optional(),
-    note: noteSchema.optional(),
-    expiresAt: z.number(),
-  }),
-])
-
-export const linkSchema = storedLink.transform((link) => link as unknown as Link)
-
-export function storeLink(link: Link): z.input<typeof linkSchema> {
-  if (link.kind !== 'signed') return { ...link, ds: link.ds?.map(toBase64) }
-  const keys = link.keys && { ...link.keys, rdatas: link.keys.rdatas.map(toBase64) }
-  return { ...link, ds: link.ds.map(toBase64), keys }
-}
-
-/** An estimate of the heap that it takes. */
-export function linkBytes(link: Link | undefined): number {
-  const rdatas = [...(link?.ds ?? []), ...((link?.kind === 'signed' && link.keys?.rdatas) || [])]
-  return rdatas.reduce((bytes, rdata) => bytes + 250 + rdata.length, 400)
 }

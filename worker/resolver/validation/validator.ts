@@ -9,12 +9,14 @@ import { anchorFor } from '../../dnssec/anchors.ts'
 import { Bogus } from '../../dnssec/context.ts'
 import { readSpan } from '../../dnssec/span.ts'
 import { signersOf, type Verdict, validateStatement } from '../../dnssec/statement.ts'
+import { questionKey } from '../base/answer.ts'
 import type { Path } from '../base/cut.ts'
-import { questionKey } from '../cache/answer-cache.ts'
-import type { Examiner, Finding } from '../iteration/iterate.ts'
-import type { Job } from '../job.ts'
+import type { Trust } from '../base/link.ts'
+import type { IterationResult, StatementHandler } from '../iteration/iterate.ts'
 import type { Statement } from '../upstream/classify.ts'
-import { contextOf, type Trust, trustAt } from './trust.ts'
+import type { ValidationJob } from './job.ts'
+import { contextOf } from './links.ts'
+import { ChainOfTrust } from './trust.ts'
 
 /** Keys older than this are fetched again when a signature names one that they lack. */
 const KEY_REFRESH_MS = 30_000
@@ -28,17 +30,17 @@ export interface Examined {
 }
 
 /** Whether an answer from here would have to be validated. */
-export function isUnderAnchor({ options }: Job, holder: Name): boolean {
+export function isUnderAnchor({ options }: ValidationJob, holder: Name): boolean {
   return Boolean(anchorFor(holder, options.anchors)?.ds.length)
 }
 
-export class Validator implements Examiner<Examined> {
+export class Validator implements StatementHandler<Examined> {
   /** The first statement that was put to it, however that turned out. */
-  first?: Finding<Examined>
-  private readonly job: Job
+  first?: IterationResult<Examined>
+  private readonly job: ValidationJob
   private readonly question: Question
 
-  constructor(job: Job, question: Question) {
+  constructor(job: ValidationJob, question: Question) {
     this.job = job
     this.question = question
   }
@@ -48,7 +50,7 @@ export class Validator implements Examiner<Examined> {
     this.first ??= { value: { statement }, path }
     if (question.type !== Type.DNSKEY) return
     const result = Promise.resolve({ kind: 'read', reading: statement, doubtful: false } as const)
-    job.offered.set(questionKey(question), { result, dueAt: job.budget.deadline })
+    job.pipelined.set(questionKey(question), { result, dueAt: job.budget.deadline })
   }
 
   async examine(statement: Statement, path: Path, trust?: Trust): Promise<Examined> {
@@ -57,7 +59,7 @@ export class Validator implements Examiner<Examined> {
     if (!trust.secure) {
       // A name may be insecure while the owner of a DNAME above it is not.
       const owner = statement.answer[0]?.name ?? trust.zone
-      if (!owner.isWithin(trust.zone) && (await trustAt(job, owner, path)).secure) {
+      if (!owner.isWithin(trust.zone) && (await new ChainOfTrust(job, path).at(owner)).secure) {
         throw new Bogus(Ede.RRSIGS_MISSING, owner, 'its DNAME has no signature')
       }
       return { statement, trust }
@@ -80,26 +82,20 @@ export class Validator implements Examiner<Examined> {
         throw error
       // The zone may have brought in a key sooner than its TTL allowed.
       job.cuts.setLink(trust.zone, { ...trust.link, keys: undefined }, job.storage)
-      const renewed = await trustAt(job, trust.zone, path)
+      const renewed = await new ChainOfTrust(job, path).at(trust.zone)
       // Any other zone than this one has not had its say in the decision.
       if (!renewed.secure || !renewed.zone.equals(trust.zone)) throw error
       return await this.examine(statement, path, renewed)
     }
   }
 
-  /** Nothing exists below a name that is proved not to (RFC 8020). */
+  /** Nothing exists below a name that is proved not to (RFC 8020). Throws Bogus. */
   async settle(denial: Statement, path: Path, trust?: Trust): Promise<Examined | undefined> {
     const denials = denial.authority.filter(isDenial)
     const [signer] = signersOf(denials)
     if (!signer || denials.some((set) => readSpan(set, signer)?.optOut)) return undefined
-    try {
-      const examined = await this.examine(denial, path, trust)
-      return examined.verdict?.secure && examined.verdict.rcode === Rcode.NXDOMAIN
-        ? examined
-        : undefined
-    } catch (error) {
-      if (error instanceof Bogus) return undefined
-      throw error
-    }
+    const examined = await this.examine(denial, path, trust)
+    const { secure, rcode } = examined.verdict ?? {}
+    return secure && rcode === Rcode.NXDOMAIN ? examined : undefined
   }
 }

@@ -2,8 +2,6 @@
 
 import { isAddress, isPublic } from '../../dns/address.ts'
 import { TextError } from '../../dns/errors.ts'
-import { publicDialler } from '../../platform/network.ts'
-import type { Env, Runtime } from '../../platform/runtime.ts'
 import {
   DNS_PORT,
   parseHttpsEndpoint,
@@ -11,6 +9,7 @@ import {
   splitPort,
   tcpEndpoint,
 } from '../../resolver/base/endpoint.ts'
+import type { Host, Stream } from '../../resolver/base/host.ts'
 import { Refusal } from '../refusal.ts'
 
 export function parseListUrl(text: string): URL {
@@ -30,23 +29,19 @@ export class SourceError extends Refusal {
   }
 }
 
-export interface Outbound extends Pick<Runtime, 'clock' | 'random' | 'connect' | 'fetch'> {
-  /** Throws for a host that is plainly private. */
-  guard(host: string): void
+export interface Outbound extends Pick<Host, 'clock' | 'random'> {
+  readonly allowPrivateServers: boolean
+  connect(endpoint: StreamEndpoint): Stream
+  fetch(url: string, init: RequestInit): Promise<Response>
 }
 
-export function outboundFor(runtime: Runtime, env: Env, allowPrivate: boolean): Outbound {
-  if (allowPrivate) return { ...runtime, guard: () => {} }
-  return {
-    ...runtime,
-    ...publicDialler(runtime, env),
-    guard(bracketed) {
-      const host = bracketed.replace(/^\[|\]$/g, '')
-      if (isAddress(host) ? isPublic(host) : !/(^|\.)localhost\.?$/i.test(host)) return
-      throw new Refusal(
-        422,
-        `${host} is a private or reserved address, and ALLOW_PRIVATE_SERVERS is off`,
-      )
-    },
-  }
+/** Throws for a host that is plainly private. */
+export function guard({ allowPrivateServers }: Outbound, bracketed: string): void {
+  const host = bracketed.replace(/^\[|\]$/g, '')
+  const isPrivate = isAddress(host) ? !isPublic(host) : /(^|\.)localhost\.?$/i.test(host)
+  if (!isPrivate || allowPrivateServers) return
+  throw new Refusal(
+    422,
+    `${host} is a private or reserved address, and ALLOW_PRIVATE_SERVERS is off`,
+  )
 }

@@ -1,6 +1,6 @@
 import { listTooLong, MAX_LIST_BYTES } from '../../policy/lists/compile.ts'
 import type { Validators } from '../record.ts'
-import { type Outbound, SourceError } from './addresses.ts'
+import { guard, type Outbound, SourceError } from './addresses.ts'
 import { type Chunks, explained } from './streams.ts'
 
 const MAX_REDIRECTS = 5
@@ -30,7 +30,7 @@ async function get(
   known: Validators,
   signal: AbortSignal,
 ): Promise<Response> {
-  outbound.guard(url.hostname)
+  guard(outbound, url.hostname)
   const headers = new Headers({ 'user-agent': 'Zonecut', 'accept-encoding': 'gzip' })
   if (known.etag) headers.set('if-none-match', known.etag)
   if (known.lastModified) headers.set('if-modified-since', known.lastModified)

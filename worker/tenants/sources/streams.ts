@@ -1,5 +1,5 @@
 import { concat } from '../../dns/bytes.ts'
-import { ListError } from '../../policy/rule.ts'
+import { ListError, ListTooLarge } from '../../policy/rule.ts'
 import type { Clock } from '../../resolver/base/host.ts'
 import { LATE, within } from '../../resolver/base/timing.ts'
 
@@ -120,7 +120,7 @@ export class GzipCopy {
 
   private checkSize(): void {
     if (this.bytes > this.limit)
-      throw new ListError(`the file is over ${this.limit >> 20} MiB when compressed`, true)
+      throw new ListTooLarge(`the file is over ${this.limit >> 20} MiB when compressed`)
   }
 
   private async drain(): Promise<void> {

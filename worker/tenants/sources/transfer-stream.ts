@@ -1,4 +1,5 @@
 // One AXFR or IXFR exchange, as a stream of records.
+
 import { Flag, Rcode, rcodeToText } from '../../dns/codes.ts'
 import { WireError } from '../../dns/errors.ts'
 import {
@@ -7,11 +8,10 @@ import {
   type Message,
   type ResourceRecord,
 } from '../../dns/message.ts'
-import { openStream } from '../../platform/network.ts'
 import { listTooLong, MAX_LIST_BYTES } from '../../policy/lists/compile.ts'
 import type { Stream } from '../../resolver/base/host.ts'
 import { Deframer, frame } from '../../resolver/transport/frames.ts'
-import { type Outbound, parseServer, SourceError } from './addresses.ts'
+import { guard, type Outbound, parseServer, SourceError } from './addresses.ts'
 import { Tsig, type TsigKey } from './tsig.ts'
 
 /** The server answered, with an error code. */
@@ -32,12 +32,12 @@ export class TransferStream {
 
   constructor(outbound: Outbound, server: string, key: TsigKey | undefined, signal: AbortSignal) {
     const endpoint = parseServer(server)
-    outbound.guard(endpoint.host)
+    guard(outbound, endpoint.host)
     this.outbound = outbound
     this.server = server
     this.tsig = key && new Tsig(key)
     this.id = Math.floor(outbound.random() * 0x10000)
-    this.stream = openStream(outbound, endpoint)
+    this.stream = outbound.connect(endpoint)
     this.aborted = new Promise((_, reject) =>
       signal.addEventListener('abort', () => reject(signal.reason)),
     )

@@ -1,15 +1,18 @@
 // DELEG records on the parent's side of a cut (draft-ietf-deleg and draft-ietf-dnsop-delext).
+
 import { isDelegationType } from '../../../dns/deleg.ts'
 import { Ede } from '../../../dns/edns.ts'
 import type { Name } from '../../../dns/name.ts'
 import { findRRset, type RRset } from '../../../dns/rrset.ts'
 import { Bogus, type Context } from '../../../dnssec/context.ts'
 import { checkNothingStripped, hasAdt, verifyDeleg } from '../../../dnssec/delegation-types.ts'
+import { readKeys } from '../../../dnssec/records.ts'
 import type { ZoneKeys } from '../../../dnssec/signatures.ts'
 import { validateStatement } from '../../../dnssec/statement.ts'
 import type { ResolverOptions } from '../../base/options.ts'
 import type { Reading, Referral } from '../../upstream/classify.ts'
-import { contextOf } from '../../validation/trust.ts'
+import { contextOf } from '../../validation/links.ts'
+import type { DelegationJob } from '../job.ts'
 import type { Found, Mechanism } from '../mechanism.ts'
 import type { Parent } from '../parent.ts'
 import { serversOfDeleg } from './servers.ts'
@@ -19,7 +22,14 @@ const UNKNOWN_TYPE = Symbol('a delegation type other than DELEG')
 type Delegating = RRset | typeof UNKNOWN_TYPE | undefined
 
 export function deleg(options: ResolverOptions): Mechanism | undefined {
-  return options.deleg.enabled ? { findCut } : undefined
+  return options.deleg.enabled ? { findCut, needsDe } : undefined
+}
+
+/** Under ADT a referral must show the types at its cut, and does so only to a query with the flag. */
+function needsDe({ cuts, host, options }: DelegationJob, zone: Name): boolean {
+  const link = cuts.link(zone, host.clock.now())
+  const keys = readKeys((link?.kind === 'signed' && link.keys?.rdatas) || [])
+  return hasAdt({ zone, keys }, options.deleg.adt)
 }
 
 async function findCut(parent: Parent): Promise<Found | undefined> {
@@ -60,7 +70,7 @@ async function atHiddenCut(parent: Parent, zone: Name, keys: ZoneKeys): Promise<
   // The denial of a DS set shows the types at the cut. A DS set, even a useless one, shows nothing.
   const isShown = link.kind === 'unsigned' && link.hasDeleg
   if (isShown || (link.ds && hasAdt(keys, job.options.deleg.adt)))
-    return await parent.insist(question, read)
+    return await parent.demand(question, read)
   const mayHaveIt = link.kind === 'unsigned' && link.ds && !parent.attempt.recurse
-  return mayHaveIt ? await parent.tryAsk(question, read).catch(parent.excuse) : undefined
+  return mayHaveIt ? await parent.tryAsk(question, read).catch(parent.ignoreFailure) : undefined
 }

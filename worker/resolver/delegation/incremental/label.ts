@@ -1,16 +1,18 @@
 // Whether a zone has a _deleg label, and what it says below it.
+
 import { Type } from '../../../dns/codes.ts'
 import type { Question } from '../../../dns/message.ts'
 import type { Name } from '../../../dns/name.ts'
 import { Bogus } from '../../../dnssec/context.ts'
 import { BudgetError } from '../../base/failure.ts'
 import { clampTtl } from '../../base/options.ts'
-import type { LabelState } from '../../cache/stored-cut.ts'
-import type { Job } from '../../job.ts'
+import type { TestResult } from '../../cache/stored-cut.ts'
 import type { Statement } from '../../upstream/classify.ts'
-import { contextOf } from '../../validation/trust.ts'
+import { contextOf } from '../../validation/links.ts'
+import type { DelegationJob } from '../job.ts'
+import type { Read } from '../zone-servers.ts'
 import { Unanswered, type ZoneServers } from '../zone-servers.ts'
-import type { Doubts } from './assumed-absent.ts'
+import type { AssumedAbsent } from './assumed-absent.ts'
 import { controlBelow, presenceTest } from './names.ts'
 import { isConclusive, isEchoOf, type Reply, readReply, ttlOf } from './reply.ts'
 
@@ -20,23 +22,23 @@ const DEFAULT_TTL = 900
 const SEEN_MS = 7 * 86_400_000
 
 /** The outcome of the zone's last test, while that is fresh. */
-export function knownState({ cuts, host }: Job, zone: Name): LabelState | undefined {
-  const held = cuts.label(zone)
+export function knownState({ cuts, host }: DelegationJob, zone: Name): TestResult | undefined {
+  const held = cuts.testResult(zone)
   return held && held.state !== 'failed' && host.clock.now() < held.expiresAt ? held : undefined
 }
 
-export function wasSeen({ cuts, host }: Job, zone: Name): boolean {
-  const held = cuts.label(zone)
+export function wasSeen({ cuts, host }: DelegationJob, zone: Name): boolean {
+  const held = cuts.testResult(zone)
   return Boolean(held?.certain && host.clock.now() < held.expiresAt + SEEN_MS)
 }
 
 export class Label {
   private readonly servers: ZoneServers
-  private readonly doubts: Doubts
+  private readonly absent: AssumedAbsent
 
-  constructor(servers: ZoneServers, doubts: Doubts) {
+  constructor(servers: ZoneServers, absent: AssumedAbsent) {
     this.servers = servers
-    this.doubts = doubts
+    this.absent = absent
   }
 
   /** Undefined while it is not known. In a signed zone, a label that may be a wildcard's echo is not. */
@@ -56,10 +58,9 @@ export class Label {
   /** Throws ResolutionError if the label is binding, and else as `tryAsk` does. */
   ask(question: Question, { again = false } = {}): Promise<Reply> {
     const { servers } = this
-    const read: Parameters<typeof servers.insist<Reply>>[1] = (reading, context) =>
-      readReply(servers, question, reading, context)
+    const read: Read<Reply> = (reading, context) => readReply(servers, question, reading, context)
     return this.isBinding
-      ? servers.insist(question, read)
+      ? servers.demand(question, read)
       : servers.tryAsk(question, read, { again })
   }
 
@@ -67,10 +68,7 @@ export class Label {
   readCarried(point: Question, carried: Statement | undefined): Reply | undefined {
     const { job } = this.servers
     try {
-      return (
-        carried &&
-        readReply(this.servers, point, carried, contextOf({ ...job, budget: job.budget.spare }))
-      )
+      return carried && readReply(this.servers, point, carried, contextOf(job, job.budget.spare))
     } catch (error) {
       if (error instanceof Bogus || error instanceof BudgetError) return undefined
       throw error
@@ -107,25 +105,25 @@ export class Label {
 
   /** Reads the test's reply once the response has gone, however late it is. */
   async testInBackground(): Promise<void> {
-    const { servers, doubts } = this
+    const { servers, absent } = this
     if (this.isPresent !== undefined) return
     servers.isBackground = true
     try {
       await this.test()
     } catch (error) {
       if (!(error instanceof Unanswered)) throw error
-      doubts.fail(servers.zone, servers.now, { isSigned: servers.keys !== undefined })
+      absent.fail(servers.zone, servers.now, { isSigned: servers.keys !== undefined })
       // In an unsigned zone there is nothing to protect.
-      if (!servers.keys) doubts.forgive(servers.zone, servers.now)
+      if (!servers.keys) absent.forgive(servers.zone, servers.now)
     }
   }
 
-  private set(state: Omit<LabelState, 'expiresAt'>, reply: Reply): void {
+  private set(state: Omit<TestResult, 'expiresAt'>, reply: Reply): void {
     const { job, zone, now } = this.servers
     const seconds = clampTtl(ttlOf(reply) ?? DEFAULT_TTL, job.options.delegationTtl)
     // Even with a TTL of 0, it holds for the lookup that asked.
     const expiresAt = Math.max(now + seconds * 1000, job.budget.deadline + job.budget.extensionLeft)
-    job.cuts.setLabel(zone, { ...state, expiresAt }, job.storage)
-    this.doubts.resolve(zone, now, { isPresent: state.state === 'present' })
+    job.cuts.setTestResult(zone, { ...state, expiresAt }, job.storage)
+    this.absent.resolve(zone, now, { isPresent: state.state === 'present' })
   }
 }

@@ -1,19 +1,20 @@
 // SVCB records under a zone's _deleg label (draft-homburg-deleg-incremental-deleg).
+
 import type { Question } from '../../../dns/message.ts'
 import type { Name } from '../../../dns/name.ts'
+import { questionKey } from '../../base/answer.ts'
 import { delegationsOf, lastCut, type Path } from '../../base/cut.ts'
 import { BudgetError, isRecoverable } from '../../base/failure.ts'
 import type { ResolverOptions } from '../../base/options.ts'
-import { questionKey } from '../../cache/answer-cache.ts'
-import type { Job } from '../../job.ts'
 import type { Attempt } from '../../upstream/attempt.ts'
 import type { Reading } from '../../upstream/classify.ts'
-import type { Rider } from '../../upstream/pipelining.ts'
-import { trustAt } from '../../validation/trust.ts'
+import type { PipelinedQuery } from '../../upstream/pipelining.ts'
+import { ChainOfTrust } from '../../validation/trust.ts'
+import type { DelegationJob } from '../job.ts'
 import type { Found, Mechanism } from '../mechanism.ts'
 import type { Parent } from '../parent.ts'
 import { Unanswered, ZoneServers } from '../zone-servers.ts'
-import { Doubts } from './assumed-absent.ts'
+import { AssumedAbsent } from './assumed-absent.ts'
 import { knownState, Label, wasSeen } from './label.ts'
 import { delegationPoint, presenceTest } from './names.ts'
 import { carriedIn, type Reply } from './reply.ts'
@@ -29,27 +30,27 @@ export function incrementalDeleg(options: ResolverOptions): Mechanism | undefine
 }
 
 class IncrementalDeleg implements Mechanism {
-  private readonly doubts = new Doubts()
+  private readonly absent = new AssumedAbsent()
 
-  overridesDenials(job: Job, zone: Name): boolean {
+  overridesDenials(job: DelegationJob, zone: Name): boolean {
     return wasSeen(job, zone) || knownState(job, zone)?.state === 'present'
   }
 
-  riders(job: Job, path: Path, holder: Name, probe: Question): Rider[] {
+  pipeline(job: DelegationJob, path: Path, holder: Name, probe: Question): PipelinedQuery[] {
     const { zone, kind } = lastCut(path)
     const test = presenceTest(zone)
     const isUnchecked = delegationsOf(path).some((cut) => cut.isUnchecked)
     if (kind === 'forward' || !test || holder.isWithin(test.name) || isUnchecked) return []
     const state = knownState(job, zone)?.state
-    if (state === 'absent' || this.doubts.hasFailed(zone, job.host.clock.now())) return []
+    if (state === 'absent' || this.absent.hasFailed(zone, job.host.clock.now())) return []
 
-    const onOffer = (attempt: Attempt): void =>
+    const onAnswered = (attempt: Attempt): void =>
       this.testLater(job, zone, async () => {
-        const trust = await trustAt(job, zone, path)
+        const trust = await new ChainOfTrust(job, path).at(zone)
         if (trust.secure && !trust.zone.equals(zone)) return undefined
         return new ZoneServers(job, path, attempt, zone, trust.secure ? trust : undefined)
       })
-    const isUntested = !state && !job.offered.has(questionKey(test))
+    const isUntested = !state && !job.pipelined.has(questionKey(test))
     // Most zones are asked for their own hosts, and a wildcard makes many seem to have the label.
     const mayRefer =
       zone.labelCount < 2 ||
@@ -59,7 +60,7 @@ class IncrementalDeleg implements Mechanism {
     const next = holder.suffix(job.options.minimise ? probe.name.labelCount : zone.labelCount + 1)
     const point = mayRefer && next.isBelow(zone) ? delegationPoint(zone, next) : undefined
     return [
-      ...(isUntested ? [{ question: test, isOptional: true, onOffer }] : []),
+      ...(isUntested ? [{ question: test, isOptional: true, onAnswered }] : []),
       ...(point ? [{ question: point, isOptional: true }] : []),
     ]
   }
@@ -71,13 +72,14 @@ class IncrementalDeleg implements Mechanism {
     )
     // Without keys, the label is believed only from the servers that a checked referral led to.
     const isCredible =
-      keys || (zone.equals(lastCut(path).zone) && !parent.isUnchecked && !parent.attempt.recurse)
-    const label = new Label(parent, this.doubts)
+      keys ||
+      (zone.equals(lastCut(path).zone) && !parent.context.isUnchecked && !parent.attempt.recurse)
+    const label = new Label(parent, this.absent)
     if (!points.length || !isCredible || label.isPresent === false) return undefined
-    if (!label.isBinding && this.doubts.hasFailed(zone, parent.now))
+    if (!label.isBinding && this.absent.hasFailed(zone, parent.now))
       return this.assumeAbsent(parent)
     // A referral or a denial waits for the label, and the zone's own data does not.
-    if (!label.isBinding && parent.isOwnData && !(await isHinted(parent, points))) {
+    if (!label.isBinding && parent.context.isOwnData && !(await isHinted(parent, points))) {
       if (keys) this.testLater(job, zone, async () => parent)
       return this.assumeAbsent(parent)
     }
@@ -100,9 +102,9 @@ class IncrementalDeleg implements Mechanism {
   private fallBack(parent: Parent, label: Label, error: unknown): undefined {
     const { job, zone, keys, now } = parent
     if (error instanceof Unanswered) {
-      this.doubts.fail(zone, now, { isSigned: keys !== undefined })
+      this.absent.fail(zone, now, { isSigned: keys !== undefined })
       if (label.isPresent !== undefined) return undefined
-      parent.assume(this.doubts.assume(zone, now))
+      parent.assume(this.absent.assume(zone, now))
       this.testLater(job, zone, async () => parent)
     } else if (error instanceof BudgetError) {
       // Any zone can use up a lookup's budget, which must not turn off another's label for everyone.
@@ -115,14 +117,18 @@ class IncrementalDeleg implements Mechanism {
   }
 
   private assumeAbsent(parent: Parent): undefined {
-    if (parent.keys) parent.assume(this.doubts.assume(parent.zone, parent.now))
+    if (parent.keys) parent.assume(this.absent.assume(parent.zone, parent.now))
     return undefined
   }
 
-  private testLater(job: Job, zone: Name, reach: () => Promise<ZoneServers | undefined>): void {
+  private testLater(
+    job: DelegationJob,
+    zone: Name,
+    reach: () => Promise<ZoneServers | undefined>,
+  ): void {
     job.afterwards.set(`_deleg ${zone.key}`, async () => {
       const servers = await reach()
-      if (servers) await new Label(servers, this.doubts).testInBackground()
+      if (servers) await new Label(servers, this.absent).testInBackground()
     })
   }
 }
@@ -141,7 +147,7 @@ async function isHinted(parent: Parent, points: readonly Question[]): Promise<bo
 const hasRecords = (reading?: Reading): boolean =>
   reading?.kind === 'data' || reading?.kind === 'alias'
 
-/** What has come under the label without being asked for now: in the referral, or for a rider. */
+/** What has come under the label without being asked for now: in the referral, or for a pipelined query. */
 async function anyPoint(
   parent: Parent,
   label: Label,
@@ -155,7 +161,7 @@ async function anyPoint(
   if (carried) return carried
   for (const point of points) {
     if (hasRecords(await parent.peek(point, Infinity)))
-      return await label.ask(point).catch(parent.excuse)
+      return await label.ask(point).catch(parent.ignoreFailure)
   }
   return undefined
 }

@@ -1,4 +1,5 @@
 // What a zone's reply says of a name at or under its _deleg label.
+
 import { toOctets } from '../../../dns/bytes.ts'
 import { Rcode, Type } from '../../../dns/codes.ts'
 import { Ede } from '../../../dns/edns.ts'
@@ -13,7 +14,7 @@ import {
   type Statement,
   substituteDname,
 } from '../../upstream/classify.ts'
-import { linkFromProof } from '../../validation/trust.ts'
+import { Links } from '../../validation/links.ts'
 import type { ZoneServers } from '../zone-servers.ts'
 
 export interface Reply extends Sections {
@@ -33,7 +34,7 @@ export function readReply(
   const { job, keys, path, zone: apex } = servers
   if (reading.kind === 'referral') {
     const { zone, proof, ns } = reading
-    if (keys && !linkFromProof(job, zone, proof, keys, path, context))
+    if (keys && !new Links(job, path).fromProof(keys, zone, proof, context))
       throw new Bogus(Ede.DNSSEC_BOGUS, apex, `nothing proves that ${zone} is delegated`)
     // What lies beyond a cut is not this zone's word.
     return { rcode: Rcode.NXDOMAIN, answer: [], authority: ns ? [ns] : [], exists: false }

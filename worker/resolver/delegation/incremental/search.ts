@@ -5,9 +5,10 @@ import type { Question } from '../../../dns/message.ts'
 import type { Name } from '../../../dns/name.ts'
 import { Bogus } from '../../../dnssec/context.ts'
 import { pinsIn } from '../../../dnssec/pins.ts'
+import type { Link } from '../../base/link.ts'
 import { clampTtl } from '../../base/options.ts'
-import { decideLink, type Link } from '../../validation/decide-link.ts'
-import { contextOf } from '../../validation/trust.ts'
+import { decideLink } from '../../validation/decide-link.ts'
+import { contextOf } from '../../validation/links.ts'
 import type { Found } from '../mechanism.ts'
 import type { Parent } from '../parent.ts'
 import { Unanswered } from '../zone-servers.ts'
@@ -34,7 +35,7 @@ export async function search(parent: Parent, label: Label): Promise<Found | unde
     const reply = point && (await askPoint(parent, label, point))
     if (!reply?.exists) return undefined
     // A zone may keep the targets of its aliases itself, and those names are not delegated by them.
-    if (!isShown && parent.isSeeking(zone)) return undefined
+    if (!isShown && parent.isNeededBy(zone)) return undefined
     const destination = await follow(parent, zone, reply)
     if (destination.kind === 'absent' || destination.kind === 'legacy') return undefined
     if (destination.kind === 'dangling')

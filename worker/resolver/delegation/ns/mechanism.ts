@@ -1,6 +1,6 @@
 // NS records and their glue, which nothing signs (RFC 1034 section 4.2.1).
 import type { Mechanism } from '../mechanism.ts'
-import { serversOfNs } from './servers.ts'
+import { serversOfNs } from '../referral.ts'
 
 export function ns(): Mechanism {
   return {

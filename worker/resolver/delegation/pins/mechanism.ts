@@ -5,8 +5,8 @@ import { pinsIn } from '../../../dnssec/pins.ts'
 import { lastCut } from '../../base/cut.ts'
 import type { ResolverOptions } from '../../base/options.ts'
 import type { Found, Mechanism } from '../mechanism.ts'
-import { serversOfNs } from '../ns/servers.ts'
 import type { Parent } from '../parent.ts'
+import { serversOfNs } from '../referral.ts'
 
 export function pinnedNs({ pinAlgorithm }: ResolverOptions): Mechanism | undefined {
   return pinAlgorithm === undefined

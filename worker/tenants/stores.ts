@@ -1,0 +1,75 @@
+// The stores that tenants are kept in. The classes in durable/ implement the objects.
+import type { Config, RemoteSource, Source } from './config.ts'
+import type { Sighting } from './device-check.ts'
+import type { Edit } from './edits.ts'
+import type { GROUPINGS, LogEntry, LogFilter, LogPage, Total } from './log.ts'
+import type { ListResult, TenantRecord } from './record.ts'
+import type { Returned } from './refusal.ts'
+
+/** An object's methods, as its stub offers them. */
+export type Remote<T> = {
+  readonly [Key in keyof T]: T[Key] extends (...args: infer Args) => infer Result
+    ? (...args: Args) => Promise<Awaited<Result>>
+    : never
+}
+
+export interface Namespace<T> {
+  getByName(name: string, options?: DurableObjectNamespaceGetDurableObjectOptions): Remote<T>
+}
+
+export interface TenantStores {
+  readonly TENANTS: Namespace<TenantObject>
+  readonly DIRECTORY: Namespace<DirectoryObject>
+  readonly LIST_BLOBS: Namespace<BlobObject>
+  readonly QUERY_LOGS: Namespace<LogObject>
+  readonly LISTS: KVNamespace
+}
+
+/** The name of the directory that lists the tenants. */
+export const DIRECTORY = 'tenants'
+
+type Changed<T> = Promise<Returned<T>>
+
+export interface TenantObject {
+  read(): TenantRecord | undefined
+  uses(hash: string): boolean
+  create(id: string, config: Config, hashes: TenantRecord['tokenHashes']): Promise<TenantRecord>
+  edit(edit: Edit): Changed<TenantRecord>
+  replace(config: Config, files: ReadonlyMap<string, Uint8Array>): Changed<TenantRecord>
+  setToken(kind: 'doh' | 'api', hash: string): Changed<TenantRecord>
+  list(name: string): Changed<ListResult>
+  upload(name: string, source: Source, body: ReadableStream<Uint8Array>): Changed<ListResult>
+  subscribe(name: string, source: RemoteSource): Changed<ListResult>
+  refresh(name: string): Changed<ListResult>
+  sight(sighting: Sighting): void
+  sightings(): Sighting[]
+  destroy(id: string): Promise<void>
+}
+
+export interface Listing {
+  readonly id: string
+  readonly name: string
+  readonly createdAt: number
+}
+
+export interface DirectoryObject {
+  has(id: string): boolean
+  put(listing: Listing): void
+  remove(id: string): void
+  list(startAfter: string | undefined, limit: number): Listing[]
+}
+
+export interface BlobObject {
+  retain(tenantId: string): boolean
+  store(about: { hash: string; mirror: boolean }, bytes: Uint8Array, tenant: string): Promise<void>
+  read(): Uint8Array | undefined
+}
+
+export interface LogObject {
+  configure(settings: Config['log'] & { readonly version: number }): Promise<void>
+  append(entries: readonly LogEntry[]): Promise<void>
+  search(filter: LogFilter, cursor: string | undefined, limit: number): LogPage
+  totals(by: (typeof GROUPINGS)[number], filter: LogFilter, limit: number): Total[]
+  clear(): void
+  destroy(): Promise<void>
+}
