@@ -1,5 +1,5 @@
 // No downgrade: a name that is secure or protected gives its true answer, or SERVFAIL.
-import { Flag } from '../../worker/dns/codes.ts'
+import { Flag, Type } from '../../worker/dns/codes.ts'
 import { DELEG_CODE_POINTS } from '../../worker/dns/deleg.ts'
 import type { Question } from '../../worker/dns/message.ts'
 import { Name } from '../../worker/dns/name.ts'
@@ -119,7 +119,7 @@ export async function checkDowngrade(
     if (fault && !isOpen) return failed('left alone', question, fault)
     for (const zone of ancestry(chain[0].zone).slice(1)) seen.add(zone)
   }
-  if (seen.size) network.skip(random.pick([0, 400, 4000]))
+  if (seen.size) network.skip(random.pick([0, 299, 400, 4000]))
 
   // The one fallback: a signed zone's label counts as absent if it was never seen and its test fails.
   const mayFallBack = (zone: ZoneModel): boolean =>
@@ -129,6 +129,12 @@ export async function checkDowngrade(
   const guards = (link: Link): boolean => isGuarded(link, reach)
 
   network.servers = tamperer.servers
+  // These leave spans and links behind without being resolved below the parent's apex.
+  const aside = [
+    { name: victim.name, type: Type.DS },
+    { name: Name.parse('zz._deleg', victim.parent?.name), type: TXT },
+  ]
+  if (random.below(3) === 0) await network.ask(random.pick(aside))
   for (const [i, question] of [...questions, questions[0]].entries()) {
     const hasCd = random.below(i ? 5 : 2) === 0
     const got = await network.ask(question, Flag.RD | (hasCd ? Flag.CD : 0))
@@ -149,7 +155,7 @@ export async function checkDowngrade(
     if (isDenied) return failed('asked for DELEG', question, gistToText(got))
   }
 
-  network.servers = honest
+  tamperer.stop()
   const isLater = random.below(2) === 0
   const isNewIsolate = random.below(3) === 0
   network.skip(isLater ? FALLBACK_SECONDS + 10 : FAILURE_SECONDS)

@@ -66,18 +66,28 @@ const ERRORS: Readonly<Record<string, Fault>> = {
 }
 
 const isUnderLabel: Trigger = ({ questions }) => questions[0].name.labels().includes('_deleg')
+const hasUnknownFlag: Trigger = (_, { edns }) => Boolean((edns?.flags ?? 0) & ~EdnsFlag.DO)
+const withoutDnssec: Fault = (genuine) => {
+  const isPlain = (record: ResourceRecord): boolean =>
+    record.type !== Type.RRSIG && !isDenial(record)
+  return {
+    message: {
+      ...genuine,
+      answer: genuine.answer.filter(isPlain),
+      authority: genuine.authority.filter(isPlain),
+    },
+  }
+}
 const ANY_FAULT = { ...FAILURES, ...ERRORS }
 
-/** What may upset a server, and how it may then behave. The first five are the mechanisms' doing. */
+/** What may upset a server, and how it may then behave. The first six are the mechanisms' doing. */
 const QUIRKS: Readonly<Record<string, [Trigger, Readonly<Record<string, Fault>>]>> = {
   'under _deleg': [isUnderLabel, ANY_FAULT],
   'at an underscore': [({ questions }) => `${questions[0].name}`.includes('_'), ANY_FAULT],
   'for SVCB': [({ questions }) => questions[0].type === Type.SVCB, ANY_FAULT],
-  'for an unknown flag': [(_, { edns }) => Boolean((edns?.flags ?? 0) & ~EdnsFlag.DO), FAILURES],
-  'for an unknown flag, always': [
-    (_, { edns }) => Boolean((edns?.flags ?? 0) & ~EdnsFlag.DO),
-    { drops: FAILURES.drops },
-  ],
+  'for an unknown flag': [hasUnknownFlag, FAILURES],
+  'for an unknown flag, always': [hasUnknownFlag, { drops: FAILURES.drops }],
+  'beside an unknown flag': [hasUnknownFlag, { 'leaves out DNSSEC': withoutDnssec }],
   'for a name that does not exist': [({ rcode }) => rcode === Rcode.NXDOMAIN, ANY_FAULT],
   'in a denial': [({ authority }) => authority.some(({ type }) => type === Type.SOA), ERRORS],
   'for its keys': [

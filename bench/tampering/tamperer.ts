@@ -205,6 +205,8 @@ const OPENINGS: readonly Partial<Record<Purpose, MoveName>>[] = [
 export interface Tamperer {
   readonly servers: Servers
   readonly description: string
+  /** From then on it passes on what the real servers say, to whoever still comes to it. */
+  stop(): void
 }
 
 /** It keeps to one move for each purpose, since an attack takes several steps that must fit together. */
@@ -221,6 +223,7 @@ export function makeTamperer(
       plan.set(purpose, random.pick(moves))
   }
   const often = random.pick([1, 1, 0.7, 0.4])
+  let isStopped = false
   const honest = honestServers(hierarchy)
   const servers: Servers = (address, query, index) => {
     const [question] = query.questions
@@ -231,13 +234,12 @@ export function makeTamperer(
     const from = address === ROGUE ? zoneOf(hierarchy, holder).address : address
     const genuine = honest(from, query, index).message as Message
     const move = address === ROGUE && purpose === 'whole' ? 'forge' : plan.get(purpose)
-    if (!move || random.next() >= often) return { message: genuine }
+    if (!move || isStopped || random.next() >= often) return { message: genuine }
     return MOVES[move]({ hierarchy, random, query, question, genuine })
   }
   const moves = [...plan].map((pair) => pair.join(': ')).join(', ')
-  return {
-    servers,
-
-    description: `${moves}; at ${[...reach].join(' ')}`,
+  const stop = (): void => {
+    isStopped = true
   }
+  return { servers, stop, description: `${moves}; at ${[...reach].join(' ')}` }
 }

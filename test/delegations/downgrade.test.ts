@@ -3,8 +3,8 @@ import { describe, expect, test } from 'vitest'
 import { dsText } from '../../demo/hierarchy.ts'
 import { generateKey } from '../../demo/keys.ts'
 import { Name } from '../../worker/dns/name.ts'
-import { isUnderLabel, SERVICE, side, twoSides } from '../support/delegations.ts'
-import { records } from '../support/messages.ts'
+import { dropping, isUnderLabel, SERVICE, side, twoSides } from '../support/delegations.ts'
+import { makeQuery, records } from '../support/messages.ts'
 import { pinText } from '../support/providers.ts'
 import { answering, covered } from '../support/tamper.ts'
 import { A, B, C, NET, ORG, ROOT, replying, signing, World } from '../support/world.ts'
@@ -249,8 +249,6 @@ describe('SVCB without NS', () => {
 })
 
 describe('the fallback of the default setting', () => {
-  const dropping = { tap: (reply) => (isUnderLabel(reply) ? undefined : reply) }
-
   test('ends a minute after a brief attack, whatever the TTLs', async () => {
     const w = twoSides(`example._deleg ${SERVICE}`).signTop()
     w.servers[ORG] = dropping
@@ -267,5 +265,165 @@ describe('the fallback of the default setting', () => {
     w.servers[C] = dropping
     await w.advance(4000)
     expect(await side(w)).toBe('SERVFAIL')
+  })
+})
+
+describe('no downgrade over time, through the caches, or between requests', () => {
+  test.each([{}, STRICT])(
+    'a label that expires while its point is awaited still counts, with %j',
+    async (settings) => {
+      const w = twoSides(`example._deleg ${SERVICE}`, { settings }).signTop()
+      await side(w, 'none.org')
+      await w.advance(299)
+      w.servers[ORG] = { delay: (query) => (isUnderLabel(query) ? 1100 : 0) }
+      const seen = [await side(w)]
+      w.servers[ORG] = undefined
+      await w.advance(1000)
+      seen.push(await side(w))
+      w.restart()
+      seen.push(await side(w, 'other.example.org'))
+      expect(seen).toEqual(['new', 'new', 'new'])
+    },
+  )
+
+  test.each([{}, STRICT])(
+    'spans from a query under the label deny no child, with %j',
+    async (settings) => {
+      const w = twoSides(`example._deleg ${SERVICE}`, { legacy: '', settings }).signTop()
+      await w.check('zzz._deleg.org')
+      expect(await side(w)).toBe('new')
+    },
+  )
+
+  test('nor do spans from a DS query while the test is dropped', async () => {
+    const w = twoSides(`example._deleg ${SERVICE}`, { legacy: '', settings: STRICT }).signTop()
+    w.servers[ORG] = dropping
+    await w.check('example.org', 'DS')
+    w.servers[ORG] = undefined
+    await w.advance(120)
+    expect(await side(w)).toBe('new')
+  })
+
+  test('serve-stale does not bring back a fallback that has ended', async () => {
+    const w = twoSides(`example._deleg ${SERVICE}`).signTop()
+    w.servers[ORG] = dropping
+    expect(await side(w)).toBe('old')
+    w.servers[ORG] = undefined
+    await w.advance(3000)
+    await side(w, 'none.org')
+    w.servers[ORG] = dropping
+    expect(['new', 'SERVFAIL']).toContain(await side(w))
+  })
+
+  test('a label that another request sees meanwhile is followed', async () => {
+    const w = twoSides(`example._deleg ${SERVICE}`).signTop()
+    const until = w.clock.now() + 100
+    w.servers[ORG] = {
+      tap: (reply) => (isUnderLabel(reply) && w.clock.now() < until ? undefined : reply),
+    }
+    const later = new Promise((resolve) => w.clock.after(150, resolve)).then(() =>
+      w.sendQuery(makeQuery('none.org')),
+    )
+    const [first] = await w.run(
+      Promise.all([w.sendQuery(makeQuery('www.example.org', 'TXT')), later]),
+    )
+    expect(first.data).toEqual(['"new"'])
+  })
+
+  function dsOnly(settings) {
+    const keys = signing()
+    const w = new World(settings).signTop()
+    w.net.change({ records: `example._deleg ${SERVICE}` })
+    const ds = dsText('example.net', keys.keys[0])
+    w.zone('example.net', A, '* TXT new', { signing: keys, delegation: '', ds })
+    w.zone('www.example.net', ROGUE, '@ TXT forged', { delegation: '' })
+    const proof = genuine(w, NET, 'www.example.net', 43).authority.filter(({ type }) => type !== 6)
+    const refer = (reply) =>
+      `${reply.questions[0].name}` === 'www.example.net.'
+        ? { ...reply, ...referral('www.example.net.', proof) }
+        : reply
+    return { w, refer }
+  }
+  const forging = answering('www.example.net TXT', {
+    answer: records('www.example.net. 300 TXT forged'),
+  })
+
+  test('DS without NS under opt-out stays secure in the fallback', async () => {
+    expect(await dsOnly().w.check('www.example.net', 'TXT')).toMatchObject({
+      data: ['"new"'],
+      secure: true,
+    })
+    const { w, refer } = dsOnly()
+    w.servers[NET] = { tap: (reply) => (isUnderLabel(reply) ? undefined : refer(reply)) }
+    expect(await side(w, 'www.example.net')).not.toBe('forged')
+  })
+
+  test('DS without NS under opt-out stays secure after a CD query, strict', async () => {
+    const { w, refer } = dsOnly(STRICT)
+    const until = w.clock.now() + 1700
+    w.servers[NET] = {
+      tap(reply) {
+        const [{ name, type }] = reply.questions
+        if (type === 48) return w.clock.now() < until ? undefined : reply
+        return `${name}` === 'example.net.' && type === 1 ? reply : refer(reply)
+      },
+    }
+    w.servers[ROGUE] = { ms: 250 }
+    await w.ask('www.example.net', 'TXT', { flags: 0x0110 })
+    w.servers[NET] = undefined
+    w.servers[A] = forging
+    expect(await side(w, 'www.example.net')).not.toBe('forged')
+  })
+
+  test('a flush of another zone does not forget that the label was seen', async () => {
+    const w = new World({ ADMIN_TOKEN: 'x'.repeat(40) }).signTop()
+    w.zone('co.org', ORG, `example._deleg ${SERVICE}`, { signing: signing() })
+    w.zone('example.co.org', A, '* TXT new', { delegation: `@ NS old\nold A ${B}` })
+    w.zone('example.co.org', B, '* TXT old', { delegation: '' })
+    await side(w, 'none.co.org')
+    w.bindings = { FLUSH_LOG: { getByName: () => ({ add: async () => {} }) } }
+    const { status } = await w.http('/api/flush', {
+      method: 'POST',
+      headers: { authorization: `Bearer ${'x'.repeat(40)}`, 'content-type': 'application/json' },
+      body: JSON.stringify({ name: 'unrelated.net', cut: true }),
+    })
+    expect(status).toBe(204)
+    w.servers[ORG] = dropping
+    expect(await side(w, 'www.example.co.org')).not.toBe('old')
+  })
+
+  test('an answer from an address that the fallback gave is not shared', async () => {
+    const w = new World().signTop()
+    w.org.change({ records: `example._deleg ${SERVICE}` })
+    w.zone('example.org', A, `dns A ${C}`, { delegation: `@ NS old\nold A ${B}` })
+    w.zone('example.org', B, `dns A ${ROGUE}`, { delegation: '' })
+    w.zone('shop.net', C, '* TXT real', { delegation: '@ NS dns.example.org.' })
+    withRogue(w, 'shop.net').servers[ORG] = dropping
+    expect(await side(w, 'www.shop.net')).toBe('forged')
+    w.servers[ORG] = undefined
+    await w.advance(100)
+    w.restart()
+    expect(await side(w, 'www.shop.net')).toBe('real')
+  })
+
+  test('nor is a denial above a negative anchor', async () => {
+    const settings = { INSECURE_ZONES: 'example.org' }
+    const make = () => twoSides(`example._deleg ${SERVICE}`, { legacy: '', settings }).signTop()
+    expect(await side(make())).toBe('new')
+    const w = make()
+    w.servers[ORG] = dropping
+    await side(w)
+    w.servers[ORG] = undefined
+    await w.advance(100)
+    w.restart()
+    expect(await side(w)).toBe('new')
+  })
+
+  test('RD=0 shows no referral that the signed zone disproves', async () => {
+    const w = new World(STRICT).signTop()
+    w.zone('example.org', A, 'www TXT real', { signing: signing() })
+    w.servers[A] = answering('www.example.org NS', referral('www.example.org.'))
+    const { authority } = await w.check('www.example.org', 'NS', { flags: 0 })
+    expect(authority.join()).not.toContain('r.www.example.org')
   })
 })

@@ -1,9 +1,11 @@
 // Zones that use none of the newer delegations, on servers that mishandle our looking for them.
 import { describe, expect, test } from 'vitest'
-import { isUnderLabel } from '../support/delegations.ts'
+import { Name } from '../../worker/dns/name.ts'
+import { dropping, isUnderLabel } from '../support/delegations.ts'
 import { covered, editing } from '../support/tamper.ts'
-import { A, addresses, B, ORG, RELAY, signing, World } from '../support/world.ts'
+import { A, addresses, B, C, ORG, RELAY, signing, World } from '../support/world.ts'
 
+const OFF = { DELEG: 'false', INCREMENTAL_DELEG: 'false' }
 const hasDe = ({ edns }) => Boolean(edns?.flags & 0x2000)
 const failing = (rcode) => (reply) => ({ ...reply, rcode, answer: [], authority: [] })
 const FAULTS = [
@@ -98,4 +100,116 @@ test('what comes by the relay is shared once its zone has passed the test', asyn
   w.clearLogs()
   expect((await w.check('www.example.org')).secure).toBe(true)
   expect(w.network.dialled).toEqual([])
+})
+
+async function same(run, on = {}) {
+  const [off, got] = [await run(OFF), await run(on)]
+  const brief = ({ rcode, data, secure }) => ({ rcode, data: data.at(-1), secure })
+  expect(off.rcode, `OFF ${off.why}`).not.toBe('SERVFAIL')
+  expect(brief(got), got.why).toEqual(brief(off))
+}
+
+function sharedChain(settings, count, serversOf, more = { signing: signing() }) {
+  const w = new World(settings).signTop()
+  for (let i = 0; i < count; i++) {
+    w.zone(`z${i}.org`, serversOf(i), '', more)
+    w.zone(
+      `lb.z${i}.org`,
+      serversOf(i),
+      i < count - 1 ? `www CNAME www.lb.z${i + 1}.org.` : 'www A 192.0.2.1',
+    )
+  }
+  return w
+}
+
+describe('no harm at the limits of a lookup:', () => {
+  test('a server that overlooks DO beside DE', () =>
+    same((settings) => {
+      const w = new World(settings).signTop()
+      w.zone('example.org', [A, B], 'www A 192.0.2.1', { signing: signing() })
+      const bare = (list) => list.filter(({ type }) => type !== 46 && type !== 47)
+      w.servers[A] = w.servers[B] = {
+        tap: (reply, query) =>
+          hasDe(query)
+            ? { ...reply, answer: bare(reply.answer), authority: bare(reply.authority) }
+            : reply,
+      }
+      return w.check('www.example.org')
+    }))
+
+  test.each([10])('subrequests through the relay, %i zones', (count) =>
+    same((settings) => {
+      const w = new World({ ...settings, RELAY_URLS: RELAY }).signTop()
+      for (let i = 0; i < count; i++) {
+        w.zone(`z${i}.org`, `172.64.0.${i + 1}`, '', { signing: signing() })
+        const record = i < count - 1 ? `www CNAME www.lb.a.z${i + 1}.org.` : 'www A 192.0.2.1'
+        w.zone(`lb.a.z${i}.org`, `172.64.1.${i + 1}`, record)
+      }
+      w.resolverAt(RELAY)
+      return w.check('www.lb.a.z0.org')
+    }),
+  )
+
+  test.each([4])('large replies under the label, %i zones', (count) =>
+    same((settings) => {
+      const w = sharedChain(settings, count, (i) => addresses(12)[i], {})
+      const junk = { name: Name.root, type: 10, ttl: 0, rdata: new Uint8Array(64000) }
+      for (const address of addresses(count))
+        w.servers[address] = {
+          tap: (reply) => (isUnderLabel(reply) ? { ...reply, additional: [junk] } : reply),
+        }
+      return w.check('www.lb.z0.org')
+    }),
+  )
+
+  test.each([4])('the test stalls its connection, %i zones', (count) =>
+    same((settings) => {
+      const w = sharedChain(settings, count, (i) => addresses(12)[i], {})
+      for (const address of addresses(count)) {
+        let stalled
+        const connection = () => w.network.dialled.filter((one) => one === address).length
+        w.servers[address] = {
+          tap(reply) {
+            if (isUnderLabel(reply)) stalled = connection()
+            return stalled === connection() ? undefined : reply
+          },
+        }
+      }
+      return w.check('www.lb.z0.org')
+    }),
+  )
+
+  test('a parent that dropped the test goes down', () =>
+    same(async (settings) => {
+      const w = new World(settings).signTop()
+      w.zone('example.org', A, '* A 192.0.2.1')
+      w.servers[ORG] = dropping
+      await w.check('www.example.org')
+      await w.advance(61)
+      w.servers[ORG] = { connect: 'refuse' }
+      return w.check('mail.example.org')
+    }))
+
+  test.each([2])('pins, where %i hosts in a row have a parent that gives no DS', (count) =>
+    same(
+      (settings) => {
+        const w = new World(settings).signTop()
+        w.zone('shop.net', C, 'www A 192.0.2.1', { delegation: '@ NS ns.h0.org.' })
+        addresses(count).forEach((address, i) => {
+          const delegation = i < count - 1 ? `@ NS ns.h${i + 1}.org.` : undefined
+          w.zone(`h${i}.org`, address, `ns A ${i ? addresses(count)[i - 1] : C}`, { delegation })
+        })
+        w.servers[ORG] = {
+          tap: (reply) =>
+            reply.questions[0].type === 43
+              ? undefined
+              : isUnderLabel(reply)
+                ? reply
+                : { ...reply, authority: reply.authority.filter(({ type }) => type === 2) },
+        }
+        return w.check('www.shop.net')
+      },
+      { ...OFF, NS_PIN_ALGORITHM: '253' },
+    ),
+  )
 })

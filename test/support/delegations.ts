@@ -2,6 +2,7 @@ import { A, B, World } from './world.ts'
 
 export const SERVICE = `SVCB 1 ns.example.org. ipv4hint=${A}`
 export const isUnderLabel = ({ questions }) => /(^|\.)_deleg\./.test(questions[0].name.toString())
+export const dropping = { tap: (reply) => (isUnderLabel(reply) ? undefined : reply) }
 
 /** A child that says "new" at A, and "old" at B, where its NS records lead. */
 export function twoSides(

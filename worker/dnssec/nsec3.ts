@@ -1,6 +1,7 @@
 // RFC 5155 section 8.
 import { hash } from 'node:crypto'
 import { concat, fromOctets } from '../dns/bytes.ts'
+import { Type } from '../dns/codes.ts'
 import { toBase32Hex } from '../dns/encodings.ts'
 import type { Name } from '../dns/name.ts'
 import type { Context } from './context.ts'
@@ -58,7 +59,9 @@ export function nsec3Chain(zone: Name, spans: Spans, hashing: Hashing, context: 
         const match = matching(name.suffix(count))
         if (!match) continue
         if (count === name.labelCount || hidesDescendants(match.types)) return undefined
-        return below(name, name.suffix(count), [match])
+        const absence = below(name, name.suffix(count), [match])
+        // DS without NS makes no cut here, but may by _deleg. What lies below is then no unsigned child.
+        return absence && match.types.includes(Type.DS) ? { ...absence, optOut: false } : absence
       }
       return undefined
     },

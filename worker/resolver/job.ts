@@ -29,7 +29,8 @@ export interface Memory
 export function createMemory(options: ResolverOptions): Memory {
   const flushes = new Flushes((news) => {
     for (const cache of [memory.failures, memory.brokenLinks, memory.denials]) cache.clear()
-    if (news.some(({ subtree }) => subtree)) cuts.sweep()
+    const subtrees = news.filter(({ subtree }) => subtree).map(({ name }) => name)
+    if (subtrees.length) cuts.sweep(subtrees)
   })
   const cuts = new CutCache(options, flushes)
   const memory: Memory = {
@@ -79,6 +80,9 @@ export function createJob(options: ResolverOptions, memory: Memory, host: Host):
     pipeline(path, holder, probe) {
       const wanted = mechanisms.flatMap((one) => one.pipeline?.(this, path, holder, probe) ?? [])
       return [...dnskeyQuery(this, path, probe), ...wanted]
+    },
+    async renew(name) {
+      for (const one of mechanisms) await one.renew?.(this, name)
     },
     overridesDenials(zone) {
       return mechanisms.some((one) => one.overridesDenials?.(this, zone))

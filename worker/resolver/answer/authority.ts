@@ -12,7 +12,6 @@ import {
   type Resolution,
   viaOf,
 } from '../base/answer.ts'
-import { assumptionsOf } from '../base/assumption.ts'
 import { delegationsOf, lastCut, type Path } from '../base/cut.ts'
 import { endpointKey, tcpEndpoint } from '../base/endpoint.ts'
 import { ResolutionError, ValidationError } from '../base/failure.ts'
@@ -140,7 +139,7 @@ function toResolution(
     answer: answer.map(clamp),
     authority: authority.map(clamp),
     via: viaOf(path, question.name),
-    assumes: assumptionsOf({ assumes }, ...delegationsOf(path)),
+    assumes,
     // A denial without an SOA is not cached (RFC 2308 section 5).
     ttl: answer.length || soa ? undefined : 0,
   }

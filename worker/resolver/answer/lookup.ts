@@ -26,7 +26,7 @@ export async function lookup(
   const isStep = aliases.length > 0 || job.dependents.length > 0
   // KV holds only what clients ask for, and is too slow to try for every step on the way.
   const tiers = isStep ? (['cache'] as const) : (['cache', 'kv'] as const)
-  const remembered = answers.fresh(question, goodAt, job.accepts)
+  const remembered = answers.fresh(question, host.clock.now(), job.accepts, goodAt)
   if (remembered) host.tracer?.answer(question, 'memory')
   if (remembered) return remembered
   let resolution = job.minExpiry ? undefined : synthesise(job, question)
@@ -59,7 +59,10 @@ export async function lookup(
 function cachedAlias(job: AnswerJob, question: Question, goodAt: number): Resolution | undefined {
   const alias = aliasQuestion(question)
   const link =
-    alias && job.answers.fresh(alias, goodAt, job.accepts)?.resolution(job.host.clock.now())
+    alias &&
+    job.answers
+      .fresh(alias, job.host.clock.now(), job.accepts, goodAt)
+      ?.resolution(job.host.clock.now())
   return link && aliasTarget(link, question) ? link : undefined
 }
 

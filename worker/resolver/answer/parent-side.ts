@@ -4,7 +4,9 @@ import { Rcode, Type } from '../../dns/codes.ts'
 import type { Question } from '../../dns/message.ts'
 import { toRRsets } from '../../dns/rrset.ts'
 import { Answer } from '../base/answer.ts'
+import type { Delegation } from '../base/cut.ts'
 import { findDelegation } from '../iteration/iterate.ts'
+import { ChainOfTrust } from '../validation/trust.ts'
 import type { AnswerJob } from './job.ts'
 import { resolveLocally } from './local-zones.ts'
 import { lookup } from './lookup.ts'
@@ -18,6 +20,7 @@ export async function lookupParentSide(job: AnswerJob, question: Question): Prom
   const delegation = isLocal ? undefined : await findDelegation(job, question.name)
   if (!delegation || (delegation.mechanism !== 'ns' && delegation.mechanism !== 'pinned'))
     return await lookup(job, question)
+  if (await isDisproved(job, delegation)) return await lookup(job, question)
 
   const now = job.host.clock.now()
   const { zone, servers, expiresAt } = delegation
@@ -35,4 +38,11 @@ export async function lookupParentSide(job: AnswerJob, question: Question): Prom
     via: zone.labelCount > 1 ? [{ zone, servers }] : [],
   }
   return Answer.of(question, { ...referral, security: 'insecure' }, now)
+}
+
+/** Nothing signs a referral, but a signed parent may prove that there is no such cut. */
+async function isDisproved(job: AnswerJob, { zone, proof }: Delegation): Promise<boolean> {
+  const chain = new ChainOfTrust(job, await job.pathTo(zone.parent()))
+  const parent = job.accepts ? undefined : await chain.at(zone.parent())
+  return parent?.secure === true && (await chain.linkBelow(parent, zone, proof)).kind === 'no-cut'
 }

@@ -4,8 +4,9 @@
  * None of that leaves the isolate before it is confirmed.
  */
 export interface Assumption {
-  /** When it lapses: Infinity once it is confirmed, and 0 once it is refuted. */
+  /** When it lapses, which is 0 once it is refuted. */
   until: number
+  isConfirmed?: boolean
 }
 
 export interface Assuming {
@@ -17,13 +18,11 @@ export function holdsAt({ assumes }: Assuming, time: number): boolean {
 }
 
 export function isConfirmed(data: Assuming): boolean {
-  return holdsAt(data, Number.MAX_VALUE)
+  return !assumptionsOf(data)
 }
 
-/** Undefined if there are none. */
+/** Those that are not confirmed. Undefined if there are none. */
 export function assumptionsOf(...sources: readonly Assuming[]): Assumption[] | undefined {
-  const open = sources.flatMap(({ assumes = [] }) =>
-    assumes.filter(({ until }) => until < Infinity),
-  )
+  const open = sources.flatMap(({ assumes = [] }) => assumes.filter((one) => !one.isConfirmed))
   return open.length ? [...new Set(open)] : undefined
 }

@@ -26,6 +26,7 @@ const ALLOWANCE = {
 export class Budget {
   deadline: number
   extensionLeft = MAX_EXTENSION_MS
+  private lost: [from: number, to: number][] = []
   private madeSpare?: Budget
   private readonly allowance: Readonly<Record<Work, number>>
   private readonly spent = new Map<Work, number>()
@@ -47,11 +48,18 @@ export class Budget {
     return this.madeSpare
   }
 
-  /** Gives back time that was lost to an optional question or to the DE flag. */
-  extend(ms: number): void {
-    const granted = Math.min(ms, this.extensionLeft)
-    this.extensionLeft -= granted
-    this.deadline += granted
+  /** Gives back time that was lost to an optional question or to the DE flag. Waits that overlap count once. */
+  extend(from: number, to: number): void {
+    const ms = this.lost.reduce(
+      (left, [start, end]) => left - Math.max(0, Math.min(end, to) - Math.max(start, from)),
+      to - from,
+    )
+    if (ms <= 0) return
+    // Waits are reported as they end, so this one swallows all that ended after it began.
+    const start = Math.min(from, this.lost.find(([, end]) => end > from)?.[0] ?? from)
+    this.lost = [...this.lost.filter(([, end]) => end <= from), [start, to]]
+    this.deadline += Math.min(ms, this.extensionLeft)
+    this.extensionLeft -= Math.min(ms, this.extensionLeft)
   }
 
   /** A lookup that begins with less time than this cannot show that its question fails. */

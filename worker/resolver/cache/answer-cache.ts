@@ -49,15 +49,15 @@ export class AnswerCache {
     this.queries++
   }
 
-  /** From memory, if it is still good after `time`. */
-  fresh(question: Question, time: number, also?: Unvalidated): Answer | undefined {
-    const checked = this.good(questionKey(question), time)
-    return checked ?? (also && this.good(questionKey(question, also), time))
+  /** From memory, if it expires after `time`. A prefetch asks for a later time than now. */
+  fresh(question: Question, now: number, also?: Unvalidated, time = now): Answer | undefined {
+    const checked = this.good(questionKey(question), now, time)
+    return checked ?? (also && this.good(questionKey(question, also), now, time))
   }
 
   /** From memory, if it expired no longer ago than serve-stale allows. */
   stale(question: Question, now: number, also?: Unvalidated): Answer | undefined {
-    return this.fresh(question, now - this.options.serveStaleSeconds * 1000, also)
+    return this.fresh(question, now, also, now - this.options.serveStaleSeconds * 1000)
   }
 
   /** Like `fresh`, from the shared stores. A stale answer found there is brought into memory too. */
@@ -76,7 +76,7 @@ export class AnswerCache {
       const held = this.memory.peek(keyOf(stored.answer))
       if (held && held.receivedAt >= stored.answer.receivedAt) continue
       this.remember(stored.answer)
-      if (!this.good(keyOf(stored.answer), time)) continue
+      if (!this.good(keyOf(stored.answer), storage.now(), time)) continue
       // A hit in the Cache API is a second asking.
       const promoted = !stored.inKv && this.saveToKv(stored.answer, storage)
       if (promoted || tier === 'kv') this.write('cache', { ...stored, inKv: true }, storage)
@@ -102,9 +102,9 @@ export class AnswerCache {
     this.write('cache', { answer, inKv }, storage)
   }
 
-  private good(key: string, time: number): Answer | undefined {
+  private good(key: string, now: number, time: number): Answer | undefined {
     const answer = this.memory.get(key)
-    if (!answer || time >= answer.expiresAt || !holdsAt(answer, time)) return undefined
+    if (!answer || time >= answer.expiresAt || !holdsAt(answer, now)) return undefined
     return this.cuts.outdates(answer) || this.flushes.covers(answer) ? undefined : answer
   }
 

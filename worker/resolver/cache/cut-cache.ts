@@ -39,7 +39,9 @@ export class CutCache {
     maxSize: 2 << 20,
     sizeCalculation: linkBytes,
   })
-  private readonly otherTests = new LRUCache<string, TestResult>({ max: 1000 })
+  private readonly otherTests = new LRUCache<string, { zone: Name; test: TestResult }>({
+    max: 1000,
+  })
   /** Looks in the stores that find nothing, by parent. */
   private readonly misses = new ZoneRateLimit(16)
   /** Cuts that get an object, by the domain that they are below. */
@@ -129,22 +131,24 @@ export class CutCache {
 
   /** The last that is known, which may have expired. */
   testResult(zone: Name): TestResult | undefined {
-    return this.states.peek(zone.key)?.test ?? this.otherTests.get(zone.key)
+    return this.states.peek(zone.key)?.test ?? this.otherTests.get(zone.key)?.test
   }
 
   setTestResult(zone: Name, test: TestResult, storage: Storage): void {
     const state = this.states.peek(zone.key)
-    if (!state) this.otherTests.set(zone.key, test)
+    if (!state) this.otherTests.set(zone.key, { zone, test })
     // A zone without children is tested again every few minutes, which is not worth a write each time.
     else if (state.test && !state.childDepths.length) this.states.set(zone.key, { ...state, test })
     else this.save({ ...state, test }, storage)
   }
 
   /** Drops from memory what has been flushed, and all that is cheap to learn again. */
-  sweep(): void {
+  sweep(subtrees: readonly Name[]): void {
+    for (const [key, { zone }] of [...this.otherTests])
+      if (subtrees.some((top) => zone.isWithin(top))) this.otherTests.delete(key)
     for (const [key, { delegation }] of [...this.states])
       if (this.isFlushed(delegation)) this.states.delete(key)
-    for (const cache of [this.otherLinks, this.otherTests, this.noCutUntil]) cache.clear()
+    for (const cache of [this.otherLinks, this.noCutUntil]) cache.clear()
   }
 
   hasChildren(zone: Name): boolean {

@@ -49,7 +49,7 @@ export function decide(
 class Decider implements ReplyContext {
   readonly job: DelegationJob
   readonly received: Received
-  readonly assumes: Assumption[] = []
+  readonly assumes: Assumption[]
   isOwnData = false
   isUnchecked: boolean
   private readonly mechanisms: readonly Mechanism[]
@@ -63,6 +63,7 @@ class Decider implements ReplyContext {
     this.job = job
     this.mechanisms = mechanisms
     this.received = received
+    this.assumes = assumptionsOf(received.attempt.server, ...delegationsOf(received.path)) ?? []
     this.cut = lastCut(received.path)
     this.chain = new ChainOfTrust(job, received.path)
     this.isUnchecked = delegationsOf(received.path).some(({ isUnchecked }) => isUnchecked)
@@ -90,7 +91,8 @@ class Decider implements ReplyContext {
     const { holder, attempt } = this.received
     // A server's address is not validated, so the chain matters only where the name may be delegated.
     this.needsChain = !(job.accepts === 'unchecked' && isUnderAnchor(job, holder))
-    if (!this.needsChain && (statement.kind !== 'no-name' || cut.kind === 'forward')) return {}
+    if (!this.needsChain && (statement.kind !== 'no-name' || cut.kind === 'forward'))
+      return this.accept()
     const aboveAnchor = statement.answer.length ? undefined : await this.cutAboveAnchor()
     if (aboveAnchor) return aboveAnchor
     try {
@@ -98,25 +100,33 @@ class Decider implements ReplyContext {
         this.chain.toStatement(statement, holderOf(attempt.question)),
       )
       const trust = chain[chain.length - 1]
-      if (cut.kind === 'forward') return { trust }
+      if (cut.kind === 'forward') return this.accept(trust)
       if (!trust.secure) this.refuseIfDisproved(chain[0])
       this.isOwnData = isOwnData(statement, chain)
       // A signed zone's word validates whoever brings it, so the cuts above that zone do not matter.
       const found = await this.firstCut(trust.secure ? [trust] : chain)
-      if (!found)
-        return { trust: this.needsChain ? trust : undefined, assumes: assumptionsOf(this) }
+      if (!found) return this.accept(this.needsChain ? trust : undefined)
       this.refuseIfDisproved(chain[0])
       return this.follow(found)
     } catch (error) {
-      if (error instanceof NoChain) return {}
+      if (error instanceof NoChain) return this.accept()
       throw error
     }
   }
 
   async linkAt(parent: ZoneKeys, name: Name): Promise<Link> {
-    const known = this.links.get(name.key)
+    const { budget, host } = this.job
+    const { reading } = this.received
+    // A parent that leaves the proof out of its referral may not answer for DS either.
+    const isBare = reading.kind === 'referral' && reading.zone.equals(name) && !reading.proof.length
+    if (isBare && !this.needsChain) throw new NoChain()
+    const began = host.clock.now()
     const link =
-      known ?? (await this.onChain(this.chain.linkBelow(parent, name, this.proofOf(name))))
+      this.links.get(name.key) ??
+      (await this.onChain(this.chain.linkBelow(parent, name, this.proofOf(name))).finally(() => {
+        // Only the mechanism has needed it.
+        if (!this.needsChain) budget.extend(began, host.clock.now())
+      }))
     this.links.set(name.key, link)
     return link
   }
@@ -129,6 +139,7 @@ class Decider implements ReplyContext {
     const above = new Decider(job, this.mechanisms, { ...received, holder: anchor })
     try {
       const found = await above.firstCut([await above.onChain(this.chain.at(cut.zone))])
+      this.assumes.push(...above.assumes)
       return found?.zone.isBelow(cut.zone) ? above.follow(found) : undefined
     } catch (error) {
       if (error instanceof NoChain) return undefined
@@ -172,6 +183,10 @@ class Decider implements ReplyContext {
     return reading.kind === 'referral' && reading.zone.equals(zone) ? reading.proof : []
   }
 
+  private accept(trust?: Trust): Decision {
+    return { trust, assumes: assumptionsOf(this) }
+  }
+
   private follow(found: Found): Decision {
     const { host, options } = this.job
     const { zone } = found
@@ -184,7 +199,7 @@ class Decider implements ReplyContext {
       parent: this.cut.zone,
       referredBy: this.received.attempt.server.identity,
       proof: this.proofOf(zone),
-      assumes: assumptionsOf(this, ...delegationsOf(this.received.path)),
+      assumes: assumptionsOf(this),
       isUnchecked: this.isUnchecked,
     }
     const delegation = makeDelegation(made, host.clock.now(), options)

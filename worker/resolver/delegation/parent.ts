@@ -10,6 +10,7 @@ import { MAX_DEPENDENCY_DEPTH } from '../base/budget.ts'
 import { ResolutionError } from '../base/failure.ts'
 import type { Link, SecureTrust } from '../base/link.ts'
 import type { Received } from '../iteration/job.ts'
+import type { Attempt } from '../upstream/attempt.ts'
 import type { Reading, Referral } from '../upstream/classify.ts'
 import type { DelegationJob } from './job.ts'
 import { ZoneServers } from './zone-servers.ts'
@@ -34,11 +35,12 @@ export class Parent extends ZoneServers {
   /** The reply, if it is this zone's referral to `child`. */
   readonly referral?: Referral
   readonly reading: Reading
+  declare readonly attempt: Attempt
   readonly context: ReplyContext
 
   constructor(context: ReplyContext, zone: Name, keys: SecureTrust | undefined, hidden?: Name) {
     const { path, attempt, holder, reading } = context.received
-    super(context.job, path, attempt, zone, keys)
+    super(context.job, path, zone, keys, attempt)
     this.context = context
     this.holder = holder
     this.reading = reading

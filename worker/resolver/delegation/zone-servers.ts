@@ -1,7 +1,7 @@
 // No harm. A mechanism has two ways to ask a zone something. `demand` is for a zone that is known to
 // use it, and fails the lookup with the question. `tryAsk` is for every other zone, and can change
-// nothing for the lookup: it has a budget of its own, its wait is added to the lookup's time, it is
-// sent once to a server that has just answered, and no server is judged by it.
+// nothing for the lookup: it has a budget of its own, its wait is added to the lookup's time, it goes
+// to the server that has just answered if there is one, and no server is judged by it.
 
 import { isDelegationType } from '../../dns/deleg.ts'
 import type { Question } from '../../dns/message.ts'
@@ -30,19 +30,21 @@ export type Read<T> = (reading: Reading, context: Context) => T
 /** The zone has not answered an optional question, or not in a way that can be believed. */
 export class Unanswered extends Error {}
 
+const overBudget = (): Error => new BudgetError('too many optional questions')
+
 export class ZoneServers {
   readonly job: DelegationJob
   /** It ends at servers that have spoken for the zone, which may be those of a zone above. */
   readonly path: Path
-  /** The query that they answered. */
-  readonly attempt: Attempt
+  /** The query that they have just answered, if any. */
+  readonly attempt?: Attempt
   readonly zone: Name
   /** Absent unless a chain of trust leads to the zone. */
   readonly keys?: SecureTrust
   /** Whether the response has gone, so that overdue replies can be waited for. */
   isBackground = false
 
-  constructor(job: DelegationJob, path: Path, attempt: Attempt, zone: Name, keys?: SecureTrust) {
+  constructor(job: DelegationJob, path: Path, zone: Name, keys?: SecureTrust, attempt?: Attempt) {
     this.job = job
     this.path = path
     this.attempt = attempt
@@ -64,28 +66,29 @@ export class ZoneServers {
     } catch (error) {
       if (!(error instanceof Bogus)) throw error
     }
-    return await askZone(job, path, zone, question, (reading) => read(reading, context))
+    return await askZone(job, path, zone, { question }, (reading) => read(reading, context))
   }
 
   /** Throws Unanswered where that is the zone's doing, and BudgetError where it is this lookup's. */
   async tryAsk<T>(question: Question, read: Read<T>, { again = false } = {}): Promise<T> {
-    const { job, path, zone } = this
-    const pending = again ? undefined : job.pipelined.get(questionKey(question))
-    let result = await this.awaitReply(pending ?? this.send(question, { fresh: false }))
-    // Some servers take one query for each connection.
-    if (result?.kind === 'dropped')
-      result = await this.awaitReply(this.send(question, { fresh: true }))
-    if (result?.kind !== 'read') throw new Unanswered()
+    const { job, path, zone, attempt } = this
     const context = contextOf(job, job.budget.spare)
-    try {
-      if (!this.refersBack(result.reading)) return read(result.reading, context)
-      const followed = askZone(job, path, zone, question, (reading) => read(reading, context))
-      const value = await this.wait(ASK_MS, followed)
-      if (value !== LATE) return value
-    } catch (error) {
-      if (!(error instanceof Bogus || isRecoverable(error))) throw error
-    }
-    throw new Unanswered()
+    const reading = attempt && (await this.askSameServer(attempt, question, { again }))
+    const judge = async (): Promise<T> =>
+      reading && !this.refersBack(reading)
+        ? read(reading, context)
+        : askZone(job, path, zone, { question, isOptional: true }, (real) => read(real, context))
+    return await this.tryAwait(judge())
+  }
+
+  /** For work that an optional question leads to. Throws as `tryAsk` does. */
+  async tryAwait<T>(work: Promise<T>): Promise<T> {
+    const dueAt = this.now + ASK_MS
+    const value = await this.wait(ASK_MS, work).catch((error: unknown) => {
+      throw error instanceof Bogus || isRecoverable(error) ? new Unanswered() : error
+    })
+    if (value === LATE) throw this.now < dueAt ? overBudget() : new Unanswered()
+    return value
   }
 
   /** For a question of which nothing need be remembered when `tryAsk` fails. */
@@ -111,11 +114,35 @@ export class ZoneServers {
     return reading.kind === 'referral' && this.zone.isWithin(reading.zone)
   }
 
-  private send(question: Question, { fresh }: { fresh: boolean }): PendingReply {
-    const { job, attempt, path } = this
+  private async askSameServer(
+    attempt: Attempt,
+    question: Question,
+    { again }: { again: boolean },
+  ): Promise<Reading> {
+    const pending = again ? undefined : this.job.pipelined.get(questionKey(question))
+    const overdueMs = pending && this.isBackground ? OVERDUE_MS : 0
+    let result = await this.awaitReply(
+      pending ?? this.send({ ...attempt, question, tries: 0 }),
+      overdueMs,
+    )
+    // Some servers take one query for each connection.
+    if (result?.kind === 'dropped')
+      result = await this.awaitReply(this.send({ ...attempt, question, tries: 1 }))
+    if (result?.kind !== 'read') throw new Unanswered()
+    return result.reading
+  }
+
+  private send(attempt: Attempt): PendingReply {
+    const { job, path } = this
+    const { question } = attempt
     const stop = new AbortController()
     const edns = isDelegationType(question.type) ? attempt.edns : attempt.edns && 'plain'
-    const optional: Attempt = { ...attempt, question, edns, tries: Number(fresh), isOptional: true }
+    const optional: Attempt = {
+      ...attempt,
+      edns,
+      isOptional: !this.isBackground,
+      isSpare: true,
+    }
     const result = send(job, optional, lastCut(path).zone, stop.signal).catch(() => undefined)
     const pending = { result, dueAt: this.now + ASK_MS }
     job.connections.abortWhenCrowded(stop, ASK_MS, result)
@@ -123,11 +150,13 @@ export class ZoneServers {
     return pending
   }
 
-  private async awaitReply({ result, dueAt }: PendingReply): Promise<Result | undefined> {
-    const lateAt = dueAt + (this.isBackground ? OVERDUE_MS : 0)
+  private async awaitReply(
+    { result, dueAt }: PendingReply,
+    overdueMs = 0,
+  ): Promise<Result | undefined> {
+    const lateAt = dueAt + overdueMs
     const reply = await this.wait(lateAt - this.now, result)
-    if (reply === undefined || (reply === LATE && this.now < lateAt))
-      throw new BudgetError('too many optional questions')
+    if (reply === undefined || (reply === LATE && this.now < lateAt)) throw overBudget()
     return reply === LATE ? undefined : reply
   }
 
@@ -136,7 +165,7 @@ export class ZoneServers {
     if (this.isBackground) return await within(host.clock, ms, work)
     const began = this.now
     const result = await within(host.clock, Math.min(ms, budget.extensionLeft), work)
-    budget.extend(this.now - began)
+    budget.extend(began, this.now)
     return result
   }
 }

@@ -38,6 +38,7 @@ export async function iterate<T>(
   handler: StatementHandler<T>,
 ): Promise<IterationResult<T>> {
   const descent = new Descent(job, question, handler)
+  await job.renew(holderOf(question))
   return await descent.run(await job.pathTo(holderOf(question)))
 }
 
@@ -63,7 +64,7 @@ export async function askZone<T>(
   job: IterationJob,
   shown: Path,
   zone: Name,
-  question: Question,
+  query: { question: Question; isOptional?: boolean },
   read: (reading: Reading) => T,
 ): Promise<T> {
   const path = above(shown, zone)
@@ -71,15 +72,9 @@ export async function askZone<T>(
     reading.kind === 'referral' && zone.isWithin(reading.zone)
       ? await job.decide({ reading, attempt, path, holder: zone })
       : { value: read(reading) }
-  const judged = await exchange(job, path, { question, probe: question, judge })
+  const judged = await exchange(job, path, { ...query, probe: query.question, judge })
   if ('value' in judged) return judged.value
-  return await askZone(
-    job,
-    await follow(job, path, judged as Redirection, zone),
-    zone,
-    question,
-    read,
-  )
+  return await askZone(job, await follow(job, path, judged as Redirection, zone), zone, query, read)
 }
 
 /** The parent's side of the cut at a name. Undefined if no referral leads there. */

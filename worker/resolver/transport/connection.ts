@@ -14,6 +14,10 @@ export class TransportError extends Error {
   }
 }
 
+interface AwaitedReply extends PromiseWithResolvers<Uint8Array> {
+  readonly isOptional: boolean
+}
+
 export interface ConnectionOwner {
   readonly budget: Budget
   random(): number
@@ -27,7 +31,7 @@ export class Connection {
   dialledAt?: number
   openedAt?: number
   private readonly owner: ConnectionOwner
-  private readonly awaited = new Map<number, PromiseWithResolvers<Uint8Array>>()
+  private readonly awaited = new Map<number, AwaitedReply>()
   private readonly unsent: Uint8Array[] = []
   private stream?: Stream
 
@@ -39,10 +43,14 @@ export class Connection {
     return this.awaited.size === 0
   }
 
-  ask(query: Uint8Array, signal: AbortSignal): Promise<Uint8Array> {
+  get awaitsOptional(): boolean {
+    return this.awaited.values().some(({ isOptional }) => isOptional)
+  }
+
+  ask(query: Uint8Array, signal: AbortSignal, { isOptional = false } = {}): Promise<Uint8Array> {
     let id = Math.floor(this.owner.random() * 0x10000)
     while (this.awaited.has(id)) id = (id + 1) & 0xffff
-    const reply = Promise.withResolvers<Uint8Array>()
+    const reply = { ...Promise.withResolvers<Uint8Array>(), isOptional }
     this.awaited.set(id, reply)
     signal.addEventListener('abort', () => {
       if (this.awaited.get(id) === reply)
@@ -91,14 +99,17 @@ export class Connection {
   private async receive(stream: Stream): Promise<void> {
     const deframer = new Deframer()
     for (let chunk = await stream.read(); chunk; chunk = await stream.read()) {
-      this.owner.budget.spend('bytes received', chunk.length)
       for (const message of deframer.push(chunk)) {
-        if (message.length >= 2) this.take(getU16(message, 0))?.resolve(message)
+        const id = message.length >= 2 ? getU16(message, 0) : -1
+        // An optional query has one reply at most, and such queries are counted.
+        if (!this.awaited.get(id)?.isOptional)
+          this.owner.budget.spend('bytes received', 2 + message.length)
+        this.take(id)?.resolve(message)
       }
     }
   }
 
-  private take(id: number): PromiseWithResolvers<Uint8Array> | undefined {
+  private take(id: number): AwaitedReply | undefined {
     const reply = this.awaited.get(id)
     if (this.awaited.delete(id) && this.isIdle) this.owner.idle()
     return reply

@@ -16,7 +16,7 @@ const SLOTS = 6
 const MAX_SOCKETS = SLOTS - 1
 
 /** An optional question opens no connection that would leave the lookup fewer than this. */
-const RESERVED_SUBREQUESTS = 20
+const RESERVED_SUBREQUESTS = 30
 
 interface Waiter {
   readonly isSocket: boolean
@@ -50,7 +50,11 @@ export class Connections {
   }
 
   /** How far the latest query to an endpoint has got. It has no `dialledAt` while it waits for a slot. */
-  progress(endpoint: Endpoint): { readonly dialledAt?: number; readonly openedAt?: number } {
+  progress(endpoint: Endpoint): {
+    readonly dialledAt?: number
+    readonly openedAt?: number
+    readonly awaitsOptional?: boolean
+  } {
     if (endpoint.transport === 'https') return { dialledAt: 0, openedAt: 0 }
     return this.latest.get(endpointKey(endpoint)) ?? {}
   }
@@ -82,7 +86,7 @@ export class Connections {
     if (endpoint.transport === 'https') {
       return await this.post(endpoint, query, AbortSignal.any([signal, this.closing.signal]))
     }
-    const reply = (usable ?? this.add(endpoint)).ask(query, signal)
+    const reply = (usable ?? this.add(endpoint)).ask(query, signal, { isOptional })
     this.admit()
     return await reply
   }

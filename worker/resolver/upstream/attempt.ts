@@ -11,6 +11,7 @@ import {
   type Question,
 } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
+import type { Assuming } from '../base/assumption.ts'
 import type { Endpoint } from '../base/endpoint.ts'
 import type { Host } from '../base/host.ts'
 import type { ResolverOptions } from '../base/options.ts'
@@ -18,7 +19,8 @@ import { TransportError } from '../transport/connection.ts'
 import type { Connections } from '../transport/connections.ts'
 import { classify, isDoubtful, type Reading } from './classify.ts'
 
-export interface Server {
+/** It assumes what the lookups of its zone's addresses did. */
+export interface Server extends Assuming {
   readonly endpoint: Endpoint
   readonly key: string
   /** See `identitiesOf`. */

@@ -25,6 +25,8 @@ export interface ZoneQuery<T> {
   readonly question: Question
   /** The minimised form of `question`, or the same object. */
   readonly probe: Question
+  /** See `Attempt.isOptional`. Two servers at most are then asked, once each. */
+  readonly isOptional?: boolean
   readonly pipelined?: readonly PipelinedQuery[]
   /** The attempt was for the probe or the question. It throws Bogus to have another server asked. */
   judge(reading: Reading, attempt: Attempt): Promise<T>
@@ -60,7 +62,7 @@ class Exchange<T extends object> {
     this.job = job
     this.cut = lastCut(path)
     this.query = query
-    this.planner = new Planner(job, path, query.probe, query.question)
+    this.planner = new Planner(job, path, query)
   }
 
   private get deadline(): number {
@@ -167,8 +169,8 @@ class Exchange<T extends object> {
     } catch (error) {
       if (!(error instanceof Bogus)) throw error
       this.job.host.tracer?.rejected(this.cut.zone, attempt, error.message)
-      this.job.servers.distrust(server.key, this.cut.zone, this.now)
-      this.planner.rejected(attempt)
+      if (!attempt.isOptional) this.job.servers.distrust(server.key, this.cut.zone, this.now)
+      this.planner.rejected(attempt, reading)
       if (this.bogus.push(error) >= MAX_BOGUS_REPLIES) this.giveUpAt = 0
       return undefined
     }

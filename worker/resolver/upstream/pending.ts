@@ -58,6 +58,7 @@ export class Pending {
     const patience = rtt === undefined ? LATE_MS.stranger : Math.max(3 * rtt, LATE_MS.least)
     this.patienceMs = Math.min(patience, LATE_MS.most)
     this.lateAt = this.askedAt + this.patienceMs
+    const isBehindOptional = job.connections.progress(attempt.server.endpoint).awaitsOptional
     const first = send(job, attempt, zone, this.abort.signal)
     // A retry travels alone, in case the company was what upset the server.
     const wanted = pipelined.filter(
@@ -71,11 +72,13 @@ export class Pending {
         result: send(job, query, zone, this.abortPipelined.signal).catch(() => undefined),
       }
     })
-    this.result = this.withoutExtrasIfNeedBe(first, extras).then((result) => {
-      if (!this.ended) this.record(result)
-      this.ended = true
-      return result
-    })
+    this.result = this.withoutExtrasIfNeedBe(first, { ...extras, isBehindOptional }).then(
+      (result) => {
+        if (!this.ended) this.record(result)
+        this.ended = true
+        return result
+      },
+    )
   }
 
   private get now(): number {
@@ -108,25 +111,29 @@ export class Pending {
    */
   private async withoutExtrasIfNeedBe(
     first: Promise<Result>,
-    { onRepeat }: Extras,
+    { onRepeat, isBehindOptional }: Extras & { isBehindOptional?: boolean },
   ): Promise<Result> {
     const { job, attempt, zone } = this
     const mayDropDe = attempt.edns === 'de' && !job.needsDe(zone)
     // Silence is not the flag's doing at a server that has taken it.
     const hasTakenDe = job.servers.get(attempt.server.key, zone, this.now).de === 'takes'
     const blamesDe = mayDropDe && !hasTakenDe
-    const early = blamesDe ? await this.untilLate(first) : await first
+    const early = blamesDe || isBehindOptional ? await this.untilLate(first) : await first
     const isDropped = early !== LATE && early.kind === 'dropped'
     const dropsDe = early === LATE || isDropped ? blamesDe : mayDropDe && mayBeUpset(early, attempt)
-    const dropsPipelined = isDropped && this.pipelined.some(({ extra }) => extra.isOptional)
-    if (this.ended || !(dropsDe || dropsPipelined)) return await first
+    const hasOptional = isBehindOptional || this.pipelined.some(({ extra }) => extra.isOptional)
+    const isStalled =
+      early === LATE &&
+      isBehindOptional &&
+      job.connections.progress(attempt.server.endpoint).awaitsOptional
+    if (this.ended || !(dropsDe || isStalled || (isDropped && hasOptional))) return await first
 
     const plain: Attempt = { ...attempt, edns: dropsDe ? 'plain' : attempt.edns }
     const sentAt = this.now
     if (early === LATE || isDropped) onRepeat()
     const second = send(
       job,
-      { ...plain, tries: Number(isDropped), isSpare: true },
+      { ...plain, tries: Number(isDropped || isStalled === true), isSpare: true },
       zone,
       this.abort.signal,
     )
@@ -135,7 +142,7 @@ export class Pending {
     const result = slow && isGood(slow) ? slow : await second
     this.abort.abort()
     if (result === slow) return result
-    if (isGood(result)) job.budget.extend(sentAt - this.askedAt)
+    if (isGood(result)) job.budget.extend(this.now - (sentAt - this.askedAt), this.now)
     this.attempt = plain
     this.askedAt = sentAt
     this.hasDroppedDe = dropsDe
@@ -159,7 +166,8 @@ export class Pending {
 
   private record(result: Result | undefined): void {
     const { connections, servers } = this.job
-    const { server, tries, edns } = this.attempt
+    const { server, tries, edns, isOptional } = this.attempt
+    if (isOptional) return
     const { now } = this
     // Time spent waiting for one of our own connection slots is not the server's fault.
     const { dialledAt = now, openedAt } = connections.progress(server.endpoint)

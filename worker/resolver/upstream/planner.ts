@@ -1,8 +1,10 @@
+import { isDelegationType } from '../../dns/deleg.ts'
 import type { Question } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
 import { delegationsOf, lastCut, type Path } from '../base/cut.ts'
 import { endpointKey } from '../base/endpoint.ts'
 import type { Attempt, Result, Server } from './attempt.ts'
+import type { Reading } from './classify.ts'
 import type { UpstreamJob } from './job.ts'
 import { Slist } from './slist.ts'
 
@@ -21,6 +23,12 @@ const RELAY_AFTER_MS = { usually: 2500, whenFailing: 400 }
 
 export const RELAY = 'relay'
 
+interface Asking {
+  readonly question: Question
+  readonly probe: Question
+  readonly isOptional?: boolean
+}
+
 interface Retry {
   readonly attempt: Attempt
   readonly dueAt: number
@@ -34,6 +42,7 @@ export class Planner {
   private readonly question: Question
   private readonly slist: Slist
   private readonly recurse: boolean
+  private readonly isOptional?: boolean
   private readonly startedAt: number
   private readonly relays: Server[]
   private readonly retries = new Map<string, Retry>()
@@ -49,9 +58,10 @@ export class Planner {
   private allFailedLately = true
 
   /** `probe` is the minimised form of `question`, or the same object. */
-  constructor(job: UpstreamJob, path: Path, probe: Question, question: Question) {
+  constructor(job: UpstreamJob, path: Path, { probe, question, isOptional }: Asking) {
     const cut = lastCut(path)
     this.job = job
+    this.isOptional = isOptional
     this.zone = cut.zone
     this.probe = probe
     this.question = question
@@ -88,7 +98,7 @@ export class Planner {
     if (this.mayRelay && (now >= this.relayAt || sparingSockets)) return this.relay()
     if (sparingSockets) return undefined
     if (now >= this.firstSentAt + MINIMISED_SILENCE_MS) this.probe = this.question
-    if (this.sends < MAX_SENDS) {
+    if (this.sends < (this.isOptional ? 2 : MAX_SENDS)) {
       const server = this.slist.next()
       if (server) {
         const { probe: question, recurse } = this
@@ -98,7 +108,14 @@ export class Planner {
           !recurse &&
           (de !== 'shuns' || this.job.needsDe(this.zone))
         return this.direct(
-          { server, question, tries: 0, edns: withDe ? 'de' : 'plain', recurse },
+          {
+            server,
+            question,
+            tries: 0,
+            edns: withDe ? 'de' : 'plain',
+            recurse,
+            isOptional: this.isOptional,
+          },
           now,
         )
       }
@@ -133,10 +150,21 @@ export class Planner {
     }
   }
 
-  /** Its reply was bogus. The zone's keys may only now have shown that it needs the flag. */
-  rejected(attempt: Attempt): void {
-    if (attempt.edns === 'plain' && !attempt.recurse && this.job.needsDe(this.zone))
+  /**
+   * Its reply was bogus. The zone's keys may only now have shown that it needs the flag, and some
+   * servers overlook DO beside a flag that they do not know.
+   */
+  rejected(attempt: Attempt, reading: Reading): void {
+    const needsDe = this.job.needsDe(this.zone)
+    const sets =
+      reading.kind === 'referral' ? reading.authority : [...reading.answer, ...reading.authority]
+    const isUnaware = sets.every(
+      ({ type, signatures }) => !signatures.length && !isDelegationType(type),
+    )
+    if (attempt.edns === 'plain' && !attempt.recurse && needsDe)
       this.plan({ ...attempt, edns: 'de' })
+    else if (attempt.edns === 'de' && isUnaware && !needsDe)
+      this.plan({ ...attempt, edns: 'plain' })
   }
 
   /** The attempt has made the next try by itself, sooner. The one after that keeps its time. */
@@ -163,12 +191,19 @@ export class Planner {
   private relay(): Attempt {
     this.relayed = true
     const [server] = this.relays.splice(0, 1)
-    return { server, question: this.question, tries: 0, edns: 'plain', recurse: true }
+    return {
+      server,
+      question: this.question,
+      tries: 0,
+      edns: 'plain',
+      recurse: true,
+      isOptional: this.isOptional,
+    }
   }
 
   private retry(now: number): Attempt | undefined {
     const due = [...this.retries.values()].find(({ dueAt }) => dueAt <= now)
-    if (!due) return undefined
+    if (!due || this.isOptional) return undefined
     const { key } = due.attempt.server
     if (due.isRepeat) this.repeats.set(key, (this.repeats.get(key) ?? 0) + 1)
     const question = due.attempt.question === this.question ? this.question : this.probe

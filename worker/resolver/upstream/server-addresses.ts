@@ -4,6 +4,8 @@ import { addressToText } from '../../dns/address.ts'
 import { Type } from '../../dns/codes.ts'
 import type { Name } from '../../dns/name.ts'
 import type { Answer, Unvalidated } from '../base/answer.ts'
+import type { Assumption } from '../base/assumption.ts'
+import { assumptionsOf } from '../base/assumption.ts'
 import { MAX_DEPENDENCY_DEPTH } from '../base/budget.ts'
 import { type Cut, delegationsOf, type NameServer } from '../base/cut.ts'
 import { isRecoverable } from '../base/failure.ts'
@@ -15,6 +17,8 @@ const MAX_ADDRESSES_PER_NAME = 6
 export type AddressSource = typeof Type.A | typeof Type.AAAA | 'stale' | 'glue'
 
 export class AddressFinder {
+  /** Of all that has been found. */
+  assumes?: readonly Assumption[]
   private readonly job: UpstreamJob
   /** NS records are unsigned, so their addresses need be no better. The other mechanisms' must validate. */
   private readonly accepts: Unvalidated | undefined
@@ -69,6 +73,7 @@ export class AddressFinder {
   }
 
   private addressesIn(answer: Answer): string[] {
+    this.assumes = assumptionsOf(this, answer)
     const sets = answer
       .resolution(this.now)
       .answer.filter(({ type }) => type === answer.question.type)
@@ -86,7 +91,9 @@ export class AddressFinder {
    * leaves its cut, this lets nobody speak for a name that is not theirs.
    */
   private async ownGlue(name: Name): Promise<string[]> {
-    return delegationsOf(await this.job.pathTo(name))
+    const delegations = delegationsOf(await this.job.pathTo(name))
+    this.assumes = assumptionsOf(this, ...delegations)
+    return delegations
       .flatMap(({ servers }) => servers)
       .filter((server) => server.name?.equals(name))
       .flatMap(({ addresses }) => addresses)

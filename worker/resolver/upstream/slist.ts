@@ -173,7 +173,12 @@ export class Slist {
     else {
       const faults = failures + Number(reach === 'doubtful') + Number(lame)
       const ms = connections.isOpenTo(endpoint) ? 0 : (rtt ?? this.strangerMs(endpoint))
-      this.untried.push({ faults, priority, ms, server: { endpoint, key, identity } })
+      this.untried.push({
+        faults,
+        priority,
+        ms,
+        server: { endpoint, key, identity, assumes: this.finder.assumes },
+      })
     }
   }
 

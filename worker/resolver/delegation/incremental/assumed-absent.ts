@@ -1,63 +1,64 @@
 import { LRUCache } from 'lru-cache'
 import type { Name } from '../../../dns/name.ts'
 import type { Assumption } from '../../base/assumption.ts'
+import type { ZoneServers } from '../zone-servers.ts'
 
 /**
  * How long a label counts as absent once its test has failed. In a signed zone that may be an attack,
  * so the time starts short, and doubles while the failures go on.
  */
 const FAILED_MS = { least: 60_000, most: 900_000 }
-/** Longer than any request lasts, and so than a test can be under way. */
-const UNDER_WAY_MS = 30_000
 
-interface Absence extends Assumption {
-  hasFailed?: boolean
-  /** How long the last failure in a row counted for. */
-  readonly lastMs?: number
+interface Absence {
+  readonly assumption: Assumption
+  failure?: { readonly at: number; readonly ms: number }
 }
 
 /** The zones whose label is taken to be absent without proof. No other isolate is told of them. */
 export class AssumedAbsent {
-  private readonly zones = new LRUCache<string, Absence>({ max: 4000 })
+  private readonly zones = new LRUCache<string, Absence>({
+    max: 4000,
+    // Once it is forgotten, nothing could refute it.
+    dispose: ({ assumption }) => {
+      if (!assumption.isConfirmed) assumption.until = 0
+    },
+  })
 
   hasFailed(zone: Name, now: number): boolean {
-    return Boolean(this.open(zone, now)?.hasFailed)
+    const failure = this.zones.get(zone.key)?.failure
+    return failure !== undefined && now < failure.at + failure.ms
+  }
+
+  /** Whether what rests on a failed test has lapsed, and the test has not been made again. */
+  hasLapsed(zone: Name, now: number): boolean {
+    return now >= (this.zones.get(zone.key)?.assumption.until ?? Infinity)
   }
 
   /** That the label is absent. */
-  assume(zone: Name, now: number): Assumption {
-    const last = this.zones.get(zone.key)
-    const lastMs = last && now < last.until + FAILED_MS.most ? last.lastMs : undefined
-    // One that has lapsed is never renewed, or what rested on it would come back.
-    const absence = this.open(zone, now) ?? { until: now + UNDER_WAY_MS, lastMs }
-    this.zones.set(zone.key, absence)
-    return absence
+  assume(zone: Name): Assumption {
+    return this.of(zone).assumption
   }
 
-  fail(zone: Name, now: number, { isSigned }: { isSigned: boolean }): void {
+  /** What has lapsed stands again, or a zone that always fails the test would have nothing cached. */
+  fail({ zone, now, keys }: ZoneServers, { isSigned = keys !== undefined } = {}): void {
     if (this.hasFailed(zone, now)) return
-    const absence: Absence = this.assume(zone, now)
-    const doubled = absence.lastMs ? 2 * absence.lastMs : FAILED_MS.least
-    const lastMs = isSigned ? Math.min(doubled, FAILED_MS.most) : FAILED_MS.most
-    Object.assign(absence, { hasFailed: true, lastMs, until: now + lastMs })
+    const absence = this.of(zone)
+    const doubled = absence.failure ? 2 * absence.failure.ms : FAILED_MS.least
+    const ms = isSigned ? Math.min(doubled, FAILED_MS.most) : FAILED_MS.most
+    absence.failure = { at: now, ms }
+    if (isSigned) absence.assumption.until = now + ms
   }
 
-  /** Lets what was assumed stand, and still holds off further tests. */
-  forgive(zone: Name, now: number): void {
-    const absence = this.open(zone, now)
-    if (!absence) return
-    this.zones.set(zone.key, { ...absence })
-    absence.until = Infinity
-  }
-
-  resolve(zone: Name, now: number, { isPresent }: { isPresent: boolean }): void {
-    const absence = this.open(zone, now)
-    if (absence) absence.until = isPresent ? 0 : Infinity
+  resolve(zone: Name, { isPresent }: { isPresent: boolean }): void {
+    const assumption = this.zones.peek(zone.key)?.assumption
+    if (assumption)
+      Object.assign(assumption, { until: isPresent ? 0 : Infinity, isConfirmed: !isPresent })
     this.zones.delete(zone.key)
   }
 
-  private open(zone: Name, now: number): Absence | undefined {
-    const absence = this.zones.get(zone.key)
-    return absence && now < absence.until ? absence : undefined
+  private of(zone: Name): Absence {
+    const absence = this.zones.get(zone.key) ?? { assumption: { until: Infinity } }
+    if (!this.zones.has(zone.key)) this.zones.set(zone.key, absence)
+    return absence
   }
 }

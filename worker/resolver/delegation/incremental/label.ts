@@ -33,20 +33,20 @@ export function wasSeen({ cuts, host }: DelegationJob, zone: Name): boolean {
 }
 
 export class Label {
+  /**
+   * Undefined while it is not known. It is read once, so that it cannot expire half way through a search.
+   * In a signed zone, a label that may be a wildcard's echo is not known.
+   */
+  isPresent?: boolean
   private readonly servers: ZoneServers
   private readonly absent: AssumedAbsent
 
   constructor(servers: ZoneServers, absent: AssumedAbsent) {
     this.servers = servers
     this.absent = absent
-  }
-
-  /** Undefined while it is not known. In a signed zone, a label that may be a wildcard's echo is not. */
-  get isPresent(): boolean | undefined {
-    const { job, zone, keys } = this.servers
-    const known = knownState(job, zone)
-    if (known?.state !== 'present') return known && false
-    return known.certain || !keys ? true : undefined
+    const known = knownState(servers.job, servers.zone)
+    if (known?.state === 'absent') this.isPresent = false
+    else if (known && (known.certain || !servers.keys)) this.isPresent = true
   }
 
   /** Whether a failure under the label fails the lookup, since going on by NS would be a downgrade. */
@@ -56,12 +56,16 @@ export class Label {
   }
 
   /** Throws ResolutionError if the label is binding, and else as `tryAsk` does. */
-  ask(question: Question, { again = false } = {}): Promise<Reply> {
+  async ask(question: Question, { again = false } = {}): Promise<Reply> {
     const { servers } = this
     const read: Read<Reply> = (reading, context) => readReply(servers, question, reading, context)
-    return this.isBinding
-      ? servers.demand(question, read)
-      : servers.tryAsk(question, read, { again })
+    try {
+      if (!this.isBinding) return await servers.tryAsk(question, read, { again })
+    } catch (error) {
+      // Another request may have seen the label meanwhile.
+      if (!this.isBinding) throw error
+    }
+    return await servers.demand(question, read)
   }
 
   /** Undefined if records that came in a referral do not hold. */
@@ -112,18 +116,17 @@ export class Label {
       await this.test()
     } catch (error) {
       if (!(error instanceof Unanswered)) throw error
-      absent.fail(servers.zone, servers.now, { isSigned: servers.keys !== undefined })
+      absent.fail(servers)
       // In an unsigned zone there is nothing to protect.
-      if (!servers.keys) absent.forgive(servers.zone, servers.now)
+      if (!servers.keys) absent.assume(servers.zone).isConfirmed = true
     }
   }
 
   private set(state: Omit<TestResult, 'expiresAt'>, reply: Reply): void {
     const { job, zone, now } = this.servers
     const seconds = clampTtl(ttlOf(reply) ?? DEFAULT_TTL, job.options.delegationTtl)
-    // Even with a TTL of 0, it holds for the lookup that asked.
-    const expiresAt = Math.max(now + seconds * 1000, job.budget.deadline + job.budget.extensionLeft)
-    job.cuts.setTestResult(zone, { ...state, expiresAt }, job.storage)
-    this.absent.resolve(zone, now, { isPresent: state.state === 'present' })
+    job.cuts.setTestResult(zone, { ...state, expiresAt: now + seconds * 1000 }, job.storage)
+    this.isPresent = state.state === 'present'
+    this.absent.resolve(zone, { isPresent: this.isPresent })
   }
 }

@@ -1,11 +1,12 @@
 // SVCB records under a zone's _deleg label (draft-homburg-deleg-incremental-deleg).
 
 import type { Question } from '../../../dns/message.ts'
-import type { Name } from '../../../dns/name.ts'
+import { Name } from '../../../dns/name.ts'
 import { questionKey } from '../../base/answer.ts'
 import { delegationsOf, lastCut, type Path } from '../../base/cut.ts'
-import { BudgetError, isRecoverable } from '../../base/failure.ts'
+import { BudgetError, isRecoverable, ResolutionError } from '../../base/failure.ts'
 import type { ResolverOptions } from '../../base/options.ts'
+import { configuredCutFor } from '../../base/options.ts'
 import type { Attempt } from '../../upstream/attempt.ts'
 import type { Reading } from '../../upstream/classify.ts'
 import type { PipelinedQuery } from '../../upstream/pipelining.ts'
@@ -33,7 +34,15 @@ class IncrementalDeleg implements Mechanism {
   private readonly absent = new AssumedAbsent()
 
   overridesDenials(job: DelegationJob, zone: Name): boolean {
-    return wasSeen(job, zone) || knownState(job, zone)?.state === 'present'
+    const isForwarded = configuredCutFor(zone, job.options).kind === 'forward'
+    return !isForwarded && knownState(job, zone)?.state !== 'absent'
+  }
+
+  /** The test decides whether what has lapsed comes back, so a parent that is down takes nothing with it. */
+  async renew(job: DelegationJob, name: Name): Promise<void> {
+    const zones = [Name.root, ...name.descentFrom(Name.root)]
+    const lapsed = zones.filter((zone) => this.absent.hasLapsed(zone, job.host.clock.now()))
+    await Promise.all(lapsed.map((zone) => this.testAgain(job, zone)))
   }
 
   pipeline(job: DelegationJob, path: Path, holder: Name, probe: Question): PipelinedQuery[] {
@@ -48,7 +57,7 @@ class IncrementalDeleg implements Mechanism {
       this.testLater(job, zone, async () => {
         const trust = await new ChainOfTrust(job, path).at(zone)
         if (trust.secure && !trust.zone.equals(zone)) return undefined
-        return new ZoneServers(job, path, attempt, zone, trust.secure ? trust : undefined)
+        return new ZoneServers(job, path, zone, trust.secure ? trust : undefined, attempt)
       })
     const isUntested = !state && !job.pipelined.has(questionKey(test))
     // Most zones are asked for their own hosts, and a wildcard makes many seem to have the label.
@@ -78,8 +87,11 @@ class IncrementalDeleg implements Mechanism {
     if (!points.length || !isCredible || label.isPresent === false) return undefined
     if (!label.isBinding && this.absent.hasFailed(zone, parent.now))
       return this.assumeAbsent(parent)
-    // A referral or a denial waits for the label, and the zone's own data does not.
-    if (!label.isBinding && parent.context.isOwnData && !(await isHinted(parent, points))) {
+    // A referral or a denial waits for the label. The zone's own data does not, and neither does what
+    // comes by the relay, where the test would cost one of the lookup's subrequests.
+    const isUrgent = async (): Promise<boolean> =>
+      parent.attempt.recurse || (parent.context.isOwnData && !(await isHinted(parent, points)))
+    if (!label.isBinding && (await isUrgent())) {
       if (keys) this.testLater(job, zone, async () => parent)
       return this.assumeAbsent(parent)
     }
@@ -102,9 +114,9 @@ class IncrementalDeleg implements Mechanism {
   private fallBack(parent: Parent, label: Label, error: unknown): undefined {
     const { job, zone, keys, now } = parent
     if (error instanceof Unanswered) {
-      this.absent.fail(zone, now, { isSigned: keys !== undefined })
+      this.absent.fail(parent)
       if (label.isPresent !== undefined) return undefined
-      parent.assume(this.absent.assume(zone, now))
+      parent.assume(this.absent.assume(zone))
       this.testLater(job, zone, async () => parent)
     } else if (error instanceof BudgetError) {
       // Any zone can use up a lookup's budget, which must not turn off another's label for everyone.
@@ -116,8 +128,23 @@ class IncrementalDeleg implements Mechanism {
     return undefined
   }
 
+  private async testAgain(job: DelegationJob, zone: Name): Promise<void> {
+    const path = await job.pathTo(zone)
+    const bare = new ZoneServers(job, path, zone)
+    try {
+      const trust = await bare.tryAwait(new ChainOfTrust(job, path).at(zone))
+      // If it is a signed zone no longer, nothing that was assumed of it is worth keeping.
+      if (!trust.secure || !trust.zone.equals(zone)) this.absent.resolve(zone, { isPresent: true })
+      else await new Label(new ZoneServers(job, path, zone, trust), this.absent).test()
+    } catch (error) {
+      if (!(error instanceof Unanswered || error instanceof ResolutionError)) throw error
+      if (error instanceof Unanswered && !wasSeen(job, zone))
+        this.absent.fail(bare, { isSigned: true })
+    }
+  }
+
   private assumeAbsent(parent: Parent): undefined {
-    if (parent.keys) parent.assume(this.absent.assume(parent.zone, parent.now))
+    if (parent.keys) parent.assume(this.absent.assume(parent.zone))
     return undefined
   }
 
