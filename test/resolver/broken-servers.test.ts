@@ -39,7 +39,6 @@ test.each([
   ['appends junk', { tap: (reply) => concat([encodeMessage(reply), new Uint8Array(9)]) }],
   ['never sets AA', replying({ flags: Flag.QR })],
   ['is a cache, with RA and without AA', replying({ flags: Flag.QR | Flag.RA })],
-  ['sets TC on a stream', replying({ flags: Flag.QR | Flag.AA | Flag.TC })],
   ['says NXDOMAIN beside the data', replying({ rcode: 3 })],
   ['repeats its records', replying(({ answer }) => ({ answer: [...answer, ...answer] }))],
   [
@@ -82,10 +81,12 @@ test.each([
   w.servers[A] = replying({ authority })
   for (const _ of [1, 2])
     expect(await w.ask('www.example.org', 'MX')).toMatchObject({ rcode: 'NOERROR', ...EMPTY })
-  expect(w.askedOf(A)).toHaveLength(2)
+  // The first time, an empty reply is asked for again without the DE flag.
+  expect(w.askedOf(A)).toHaveLength(authority.length ? 2 : 3)
 })
 
 const USELESS = [
+  ['setting TC on a stream', replying({ flags: Flag.QR | Flag.AA | Flag.TC })],
   ['silent', silent],
   ['unreachable', { connect: 'refuse' }],
   ['black-holed', { connect: 'hang' }],

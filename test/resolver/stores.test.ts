@@ -129,18 +129,26 @@ describe('KV', () => {
 test('a store that hangs is rested, and then tried again', async () => {
   const w = world()
   w.stores.faults.kv = 'hang'
-  for (let i = 0; i < 20; i++) await w.ask(`host${i}.example.org`)
-  expect(w.stores.count('kv read')).toBe(3)
-  await w.advance(5)
+  // A read has failed after a second, although no client waits for it.
+  for (let i = 0; i < 3; i++) {
+    await w.ask(`host${i}.example.org`)
+    await w.advance(1)
+  }
+  w.clearLogs()
+  for (let i = 3; i < 20; i++) await w.ask(`host${i}.example.org`)
+  expect(w.stores.count('kv read')).toBe(0)
+  await w.advance(10)
   await w.ask('later.example.org')
-  expect(w.stores.count('kv read')).toBe(4)
+  expect(w.stores.count('kv read')).toBe(1)
 })
 
 test('a dead zone still fails in time while every store hangs', async () => {
   const w = world()
   w.stores.faults = { cache: 'hang', kv: 'hang', objects: 'hang' }
   w.servers[A] = { connect: 'hang' }
-  expect(await w.ask('www.example.org')).toMatchObject({ ede: [22], ms: 4500 })
+  const { ede, ms } = await w.ask('www.example.org')
+  expect(ede).toEqual([22])
+  expect(ms).toBeLessThanOrEqual(4500)
 })
 
 test.each([

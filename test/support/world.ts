@@ -49,6 +49,8 @@ export class World {
       RELAY_URLS: 'none',
       TRUST_ANCHORS: 'none',
       RATE_LIMIT: '0',
+      // Or the clock would run on after each request, until its connections had been idle long enough.
+      SHARE_CONNECTIONS: 'false',
       ...settings,
     }
     this.clock = clock

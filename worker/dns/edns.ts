@@ -4,7 +4,12 @@ import type { Reader } from './reader.ts'
 import type { Writer } from './writer.ts'
 
 export const EdnsFlag = { DO: 0x8000, CO: 0x4000 } as const
-export const OptionCode = { PADDING: 12, EXTENDED_ERROR: 15, STRUCTURED_ERROR: 26 } as const
+export const OptionCode = {
+  TCP_KEEPALIVE: 11,
+  PADDING: 12,
+  EXTENDED_ERROR: 15,
+  STRUCTURED_ERROR: 26,
+} as const
 
 /** Meaningless on a stream, but the field must hold something; this is the customary value. */
 const UDP_PAYLOAD_BYTES = 1232
@@ -83,4 +88,10 @@ export function extendedErrors(edns: Edns | undefined): ExtendedError[] {
       code: getU16(data, 0),
       text: new TextDecoder().decode(data.subarray(2)),
     }))
+}
+
+/** How long a server will keep an idle connection, if it says (RFC 7828 section 3.1). */
+export function keepAliveMs(edns: Edns | undefined): number | undefined {
+  const option = edns?.options.find(({ code }) => code === OptionCode.TCP_KEEPALIVE)
+  return option?.data.length === 2 ? 100 * getU16(option.data, 0) : undefined
 }

@@ -99,7 +99,7 @@ export function dohRoutes(serviceOf: ServiceOf): Hono<AppEnv> {
       return serve(serviceOf(c), c, readers[reader])
     })
   }
-  for (const path of ['', '/:token', '/:token/', '/:token/:device'])
+  for (const path of ['', '/', '/:token', '/:token/', '/:token/:device'])
     route(`/dns-query${path}`, { GET: fromGet, POST: fromPost })
   route('/resolve', { GET: (c) => fromParameters(c, 'application/json') })
   return app

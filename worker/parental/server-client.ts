@@ -13,7 +13,10 @@ import { validateStatement } from '../dnssec/statement.ts'
 import { endpointKey, type StreamEndpoint, tcpEndpoint } from '../resolver/base/endpoint.ts'
 import { BudgetError } from '../resolver/base/failure.ts'
 import { LATE, within } from '../resolver/base/timing.ts'
-import { type Result, send } from '../resolver/upstream/attempt.ts'
+import type { Connection } from '../resolver/transport/connection.ts'
+import type { Reuse } from '../resolver/transport/connections.ts'
+import type { Result } from '../resolver/upstream/attempt.ts'
+import { dispatch } from '../resolver/upstream/attempt.ts'
 import type { Statement } from '../resolver/upstream/classify.ts'
 import type { UpstreamJob } from '../resolver/upstream/job.ts'
 import { contextOf } from '../resolver/validation/links.ts'
@@ -54,6 +57,9 @@ export class ServerClient {
   private readonly zone: Name
   private readonly endpoint: StreamEndpoint
   private hasAnswered = false
+  private reuse: Reuse = 'any'
+  /** Of the last query. */
+  private connection?: Connection
   /** Once they are known, every reply is validated. */
   private keys?: ZoneKeys
 
@@ -92,8 +98,11 @@ export class ServerClient {
 
   private async exchange(job: UpstreamJob, question: Question): Promise<Statement> {
     if (this.session.isOver) throw new ServerProblem('not-asked', 'time ran out')
-    let result = await this.send(job, question, 0)
-    if (result !== LATE && result.kind === 'dropped') result = await this.send(job, question, 1)
+    let result = await this.send(job, question)
+    if (result !== LATE && result.kind === 'dropped') {
+      this.reuse = 'none'
+      result = await this.send(job, question)
+    }
     const asked = `${question.name} ${typeToText(question.type)}`
     // A server that has shown itself to be there is never left out as unreachable.
     const fail = (status: 'silent' | 'lame', why: string): ServerProblem =>
@@ -101,8 +110,7 @@ export class ServerClient {
         ? new ServerProblem('failed', `asked for ${asked}, it ${why}`)
         : new ServerProblem(status, `it ${why}`)
     if (result === LATE) {
-      if (job.connections.progress(this.endpoint).dialledAt !== undefined)
-        throw fail('silent', 'did not reply in time')
+      if (this.connection?.dialledAt !== undefined) throw fail('silent', 'did not reply in time')
       throw new ServerProblem('not-asked', 'connections to other servers hang, and left it none')
     }
     if (result.kind !== 'read')
@@ -126,20 +134,17 @@ export class ServerClient {
     return reading
   }
 
-  private async send(
-    job: UpstreamJob,
-    question: Question,
-    tries: number,
-  ): Promise<Result | typeof LATE> {
+  private async send(job: UpstreamJob, question: Question): Promise<Result | typeof LATE> {
     const key = endpointKey(this.endpoint)
     const server = { endpoint: this.endpoint, key, identity: key }
     const stop = new AbortController()
-    const reply = send(
+    const { result, connection } = dispatch(
       job,
-      { server, question, tries, edns: 'plain', recurse: false },
+      { server, question, reuse: this.reuse, edns: 'plain', recurse: false },
       this.zone,
       stop.signal,
     )
-    return await within(job.host.clock, REPLY_MS, reply).finally(() => stop.abort())
+    this.connection = connection
+    return await within(job.host.clock, REPLY_MS, result).finally(() => stop.abort())
   }
 }

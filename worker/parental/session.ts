@@ -32,6 +32,7 @@ export class Session {
     this.options = {
       ...options,
       acceptRsaSha1: true,
+      shareConnections: false,
       maxDelegationServers: 256,
       answerTtl: ttl,
       delegationTtl: ttl,
@@ -40,8 +41,10 @@ export class Session {
     this.memory = createMemory(this.options)
     const now = this.host.clock.now()
     this.connections = new Connections(
+      this.options,
       this.host,
       new Budget(now, options.maxSubrequests, CHECK_SCALE),
+      this.memory.pool,
     )
     this.deadline = now + CHECK_MS
   }
@@ -55,7 +58,12 @@ export class Session {
     const { host, connections } = this
     const options = { ...this.options, ...changes }
     const job = createJob(options, changes ? createMemory(options) : this.memory, host)
-    const storage = new Storage(host, new Budget(host.clock.now(), 0), connections, job.storeHealth)
+    const storage = new Storage(
+      host,
+      new Budget(host.clock.now(), 0),
+      connections.slots,
+      job.storeHealth,
+    )
     return { ...job, connections, storage }
   }
 
@@ -78,7 +86,7 @@ export class Session {
     return results
   }
 
-  close(): void {
-    this.connections.close()
+  close(): Promise<void> {
+    return this.connections.close()
   }
 }

@@ -1,4 +1,5 @@
 // Puts the floors together. Each declares what it needs in a job.ts of its own, and sees no more.
+
 import type { AnswerJob } from './answer/job.ts'
 import { lookup } from './answer/lookup.ts'
 import { Budget } from './base/budget.ts'
@@ -9,20 +10,23 @@ import { CutCache } from './cache/cut-cache.ts'
 import { DenialCache } from './cache/denial-cache.ts'
 import { FailureCache } from './cache/failure-cache.ts'
 import { Flushes } from './cache/flushes.ts'
-import { Storage, StoreHealth } from './cache/storage.ts'
+import { Storage } from './cache/storage.ts'
+import { StoreHealth } from './cache/store-health.ts'
 import { decide } from './delegation/decide.ts'
 import type { DelegationJob } from './delegation/job.ts'
 import type { Mechanism } from './delegation/mechanism.ts'
 import { createMechanisms } from './delegation/mechanisms.ts'
 import { Connections } from './transport/connections.ts'
+import { Pool } from './transport/pool.ts'
 import { ServerStats } from './upstream/server-stats.ts'
 import { dnskeyQuery } from './validation/dnskey-query.ts'
 
-/** What an isolate keeps between requests. All of it is plain data, never a socket or a promise. */
+/** What an isolate keeps between requests. Only the pool holds anything of a request's, and with care. */
 export interface Memory
   extends Pick<AnswerJob, 'cuts' | 'answers' | 'failures' | 'brokenLinks' | 'denials' | 'servers'> {
   readonly flushes: Flushes
   readonly storeHealth: StoreHealth
+  readonly pool: Pool
   readonly mechanisms: readonly Mechanism[]
 }
 
@@ -41,7 +45,8 @@ export function createMemory(options: ResolverOptions): Memory {
     brokenLinks: new FailureCache(),
     denials: new DenialCache(),
     servers: new ServerStats(),
-    storeHealth: new StoreHealth(),
+    storeHealth: new StoreHealth(options),
+    pool: new Pool(),
     mechanisms: createMechanisms(options),
   }
   return memory
@@ -52,7 +57,7 @@ export interface Job extends Memory, AnswerJob, DelegationJob {}
 
 export function createJob(options: ResolverOptions, memory: Memory, host: Host): Job {
   const budget = new Budget(host.clock.now(), options.maxSubrequests)
-  const connections = new Connections(host, budget)
+  const connections = new Connections(options, host, budget, memory.pool)
   const { mechanisms } = memory
   return {
     ...memory,
@@ -60,7 +65,7 @@ export function createJob(options: ResolverOptions, memory: Memory, host: Host):
     host,
     budget,
     connections,
-    storage: new Storage(host, budget, connections, memory.storeHealth),
+    storage: new Storage(host, budget, connections.slots, memory.storeHealth),
     pipelined: new Map(),
     afterwards: new Map(),
     dependents: [],

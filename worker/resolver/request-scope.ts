@@ -1,3 +1,4 @@
+import { QUERY_TIME_MS } from './base/budget.ts'
 import type { Host } from './base/host.ts'
 import { sleep } from './base/timing.ts'
 import type { Job } from './job.ts'
@@ -9,11 +10,18 @@ import type { Job } from './job.ts'
 export class RequestScope {
   readonly host: Host
   private job?: Job
+  private waitingSince?: number
   /** The request itself, and each lookup that is under way. */
   private holders = 1
 
   constructor(host: Host) {
     this.host = host
+  }
+
+  /** When the client must have its response, counted from the first lookup that it waits for. */
+  get replyBy(): number {
+    this.waitingSince ??= this.host.clock.now()
+    return Math.max(this.waitingSince + QUERY_TIME_MS, this.job?.budget.replyBy ?? 0)
   }
 
   /** Whether some of the budget may be gone. */
@@ -40,7 +48,10 @@ async function finish({ afterwards, connections, flushes, host, storage }: Job):
   await sleep(host.clock, 0)
   // None of it is needed, and the next query will try again.
   for (const work of afterwards.values()) await work().catch(() => {})
-  connections.close()
+  const closed = connections.close()
+  // Sockets that are not kept for other requests give up their slots to the writes.
+  await sleep(host.clock, 0)
   await storage.flush()
   if (storage.wasRead) await flushes.poll(storage)
+  await closed
 }

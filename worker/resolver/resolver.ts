@@ -10,7 +10,7 @@ import { lookupParentSide } from './answer/parent-side.ts'
 import { staleAnswer } from './answer/stale.ts'
 import type { Answer, Unvalidated } from './base/answer.ts'
 import { questionKey } from './base/answer.ts'
-import { BudgetError, ResolutionError } from './base/failure.ts'
+import { BudgetError, LimitError, ResolutionError } from './base/failure.ts'
 import type { Host } from './base/host.ts'
 import { configuredCutFor, type ResolverOptions } from './base/options.ts'
 import { Singleflight } from './base/singleflight.ts'
@@ -46,7 +46,8 @@ interface Task {
 export class Resolver {
   private readonly options: ResolverOptions
   private readonly memory: Memory
-  private readonly singleflight = new Singleflight<Outcome>()
+  /** A follower must have time left to find the answer itself. It shares what is under way upstream. */
+  private readonly singleflight = new Singleflight<Outcome>({ overdueMs: 3000 })
 
   constructor(options: ResolverOptions) {
     this.options = options
@@ -121,12 +122,24 @@ export class Resolver {
     const cause = this.memory.failures.get(task.key, host.clock.now())
     const work: Promise<Outcome> = cause
       ? Promise.resolve(failure(cause, { code: Ede.CACHED_ERROR, text: '' }))
-      : this.share(task, scope)
+      : this.inTime(this.share(task, scope), scope)
     if (!this.options.serveStaleSeconds || task.parentSide) return await work
 
     const early = await within(host.clock, STALE_AFTER_MS, work)
     if (early !== LATE && early.answer) return early
     return this.stale(task, early === LATE ? [] : (early.errors ?? []), host) ?? (await work)
+  }
+
+  /** The client gets SERVFAIL in time, and the work goes on, so that its retry finds what was learned. */
+  private async inTime(work: Promise<Outcome>, scope: RequestScope): Promise<Outcome> {
+    const { clock } = scope.host
+    do {
+      const outcome = await within(clock, scope.replyBy - clock.now(), work)
+      if (outcome !== LATE) return outcome
+    } while (clock.now() < scope.replyBy)
+    scope.host.waitUntil(work)
+    const text = 'time ran out: the lookup goes on, and a retry may find it done'
+    return { ...failure({ code: Ede.NO_REACHABLE_AUTHORITY, text }), overBudget: true }
   }
 
   private stale(
@@ -168,7 +181,6 @@ export class Resolver {
     const { host, hasBegun } = scope
     host.count('lookup')
     const job = { ...this.hold(scope), accepts, minExpiry }
-    const isFairTry = job.budget.allowsFairTry(host.clock.now())
     try {
       const answer = await (parentSide ? lookupParentSide : lookup)(job, question)
       this.memory.failures.delete(key)
@@ -177,7 +189,7 @@ export class Resolver {
       const expected = error instanceof ResolutionError
       if (!expected) host.report('lookup failed', error)
       const cause = expected ? error.extendedError : { code: Ede.OTHER, text: 'internal error' }
-      if (isFairTry && !(hasBegun && error instanceof BudgetError))
+      if (!(error instanceof LimitError || (hasBegun && error instanceof BudgetError)))
         this.memory.failures.add(key, cause, host.clock.now())
       return { ...failure(cause), overBudget: error instanceof BudgetError }
     } finally {

@@ -24,6 +24,9 @@ const PUBLIC_RELAYS = ['https://cloudflare-dns.com/dns-query', 'https://dns.goog
 /** The Free plan's cap on external subrequests, and as good as none. */
 const SUBREQUESTS = { deployed: 50, selfHosted: 1000 }
 
+/** Cloudflare's limit for one request, and a bound of our own. */
+const CONNECTIONS = { deployed: 6, selfHosted: 24 }
+
 const seconds = wholeNumber(0, 2 ** 31 - 1)
 
 function parseRelays(text: string): string[] {
@@ -73,6 +76,8 @@ const PARSERS = {
   DELEGATION_MAX_TTL: seconds,
   MAX_DELEGATION_SERVERS: wholeNumber(1, 256),
   MAX_SUBREQUESTS: wholeNumber(10, 10_000_000),
+  MAX_CONNECTIONS: wholeNumber(3, 1000),
+  SHARE_CONNECTIONS: parseBoolean,
   DIAL_MAP: parseDialMap,
   RATE_LIMIT: wholeNumber(0, 1e9),
   PUBLIC_ENDPOINT: parseBoolean,
@@ -184,6 +189,9 @@ export function readSettings(variables: Variables): Settings {
       delegationTtl: ttlRange('DELEGATION_MIN_TTL', min, 'DELEGATION_MAX_TTL', max),
       maxDelegationServers: values.MAX_DELEGATION_SERVERS ?? 26,
       maxSubrequests: values.MAX_SUBREQUESTS ?? SUBREQUESTS[selfHosted ? 'selfHosted' : 'deployed'],
+      maxConnections: values.MAX_CONNECTIONS ?? CONNECTIONS[selfHosted ? 'selfHosted' : 'deployed'],
+      shareConnections: values.SHARE_CONNECTIONS ?? true,
+      hasLocalStores: selfHosted,
       scope: scopeOf(variables),
     },
     selfHosted,

@@ -4,12 +4,16 @@ import type { Question } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
 import { Answer, holderOf, questionKey, type Resolution } from '../base/answer.ts'
 import { isRecoverable, ResolutionError } from '../base/failure.ts'
+import { LATE } from '../base/timing.ts'
 import { isUnderAnchor } from '../validation/validator.ts'
 import { aliasQuestion, aliasTarget, checkChain, joinChain } from './aliases.ts'
 import { askAuthority } from './authority.ts'
 import type { AnswerJob } from './job.ts'
 import { resolveLocally } from './local-zones.ts'
 import { synthesise } from './synthesis.ts'
+
+/** How long the stores have for an answer before the name servers are asked as well. */
+const HEAD_START_MS = 10
 
 /** `aliases` are the names that led here. The question's name is in lower case. */
 export async function lookup(
@@ -29,15 +33,38 @@ export async function lookup(
   const remembered = answers.fresh(question, host.clock.now(), job.accepts, goodAt)
   if (remembered) host.tracer?.answer(question, 'memory')
   if (remembered) return remembered
-  let resolution = job.minExpiry ? undefined : synthesise(job, question)
-  const isSynthesised = resolution !== undefined
-  const kind =
-    job.accepts === 'unchecked' && isUnderAnchor(job, holderOf(question)) ? job.accepts : undefined
-  const stored = !isSynthesised && (await answers.load(question, goodAt, kind, tiers, storage))
-  if (stored) return stored
+  const synthesised = job.minExpiry ? undefined : synthesise(job, question)
+  if (synthesised) return await resolve(job, question, aliases, goodAt, synthesised)
+  const isUnchecked = job.accepts === 'unchecked' && isUnderAnchor(job, holderOf(question))
+  const loading = answers.load(
+    question,
+    goodAt,
+    isUnchecked ? 'unchecked' : undefined,
+    tiers,
+    storage,
+  )
+  const stored = await storage.withHeadStart(tiers, HEAD_START_MS, loading)
+  if (stored && stored !== LATE) return stored
+  const resolving = resolve(job, question, aliases, goodAt)
+  // The first good result is taken.
+  return await Promise.race([
+    loading.then((late) => late ?? resolving),
+    resolving.catch(async (error) => (await loading) ?? Promise.reject(error)),
+  ])
+}
 
-  resolution ??= cachedAlias(job, question, goodAt)
-  host.tracer?.answer(question, isSynthesised ? 'proof' : resolution ? 'memory' : 'network')
+/** From a proof, a cached alias or the name's zone, and on to the end of the chain. */
+async function resolve(
+  job: AnswerJob,
+  question: Question,
+  aliases: readonly Name[],
+  goodAt: number,
+  synthesised?: Resolution,
+): Promise<Answer> {
+  const { answers, host, storage } = job
+  const isStep = aliases.length > 0 || job.dependents.length > 0
+  let resolution = synthesised ?? cachedAlias(job, question, goodAt)
+  host.tracer?.answer(question, synthesised ? 'proof' : resolution ? 'memory' : 'network')
   resolution ??= await (isStep ? askStep : askAuthority)(job, question)
   const target = aliasTarget(resolution, question)
   if (target) {
@@ -52,7 +79,7 @@ export async function lookup(
   }
   const answer = Answer.of(question, resolution, host.clock.now())
   // Random names would only push out what is worth keeping.
-  if (!isSynthesised) answers.save(answer, storage)
+  if (!synthesised) answers.save(answer, storage)
   return answer
 }
 
@@ -68,12 +95,12 @@ function cachedAlias(job: AnswerJob, question: Question, goodAt: number): Resolu
 
 /** An alias's target or a server's name shares the failure cache with clients' own questions. */
 async function askStep(job: AnswerJob, question: Question): Promise<Resolution> {
-  const { budget, failures, host, dependents } = job
+  const { failures, host, dependents } = job
   const key = questionKey(question, job.accepts)
   const failure = failures.get(key, host.clock.now())
   if (failure) throw new ResolutionError(failure.code, failure.text)
   // A server's name may fail here only because of the cycle that it is in.
-  const isFairTry = !dependents.length && budget.allowsFairTry(host.clock.now())
+  const isFairTry = !dependents.length
   try {
     return await askAuthority(job, question)
   } catch (error) {

@@ -1,12 +1,13 @@
 import { Ede } from '../../dns/edns.ts'
 import type { Name } from '../../dns/name.ts'
-import { BudgetError } from './failure.ts'
+import { BudgetError, LimitError } from './failure.ts'
 
 /** Leaves time to send the SERVFAIL before a stub resolver's five seconds are up. */
 export const QUERY_TIME_MS = 4500
 /** How deep one delegation may depend on the lookup of another. */
 export const MAX_DEPENDENCY_DEPTH = 7
-const FAIR_TRY_MS = 3000
+/** The work goes on after that, for the client's retry. The platform ends it 30 s after the response. */
+const WORK_TIME_MS = 20_000
 /** The most that a query's time grows by waiting for what most zones do not have. */
 const MAX_EXTENSION_MS = 4000
 
@@ -24,7 +25,10 @@ const ALLOWANCE = {
 
 /** Work is counted, not timed: on Cloudflare the clock stands still while code runs. */
 export class Budget {
-  deadline: number
+  /** When the client must have its response. */
+  replyBy: number
+  /** When the work ends. */
+  readonly deadline: number
   extensionLeft = MAX_EXTENSION_MS
   private lost: [from: number, to: number][] = []
   private madeSpare?: Budget
@@ -33,7 +37,8 @@ export class Budget {
 
   /** `scale` is for work that is not one query. */
   constructor(now: number, subrequests: number, scale = 1) {
-    this.deadline = now + QUERY_TIME_MS
+    this.replyBy = now + QUERY_TIME_MS
+    this.deadline = now + WORK_TIME_MS
     this.allowance = {
       ...ALLOWANCE,
       'upstream queries': ALLOWANCE['upstream queries'] * scale,
@@ -44,7 +49,7 @@ export class Budget {
 
   /** As much again, for optional questions, so that they take nothing from the lookup itself. */
   get spare(): Budget {
-    this.madeSpare ??= new Budget(this.deadline - QUERY_TIME_MS, 0)
+    this.madeSpare ??= new Budget(this.deadline - WORK_TIME_MS, 0)
     return this.madeSpare
   }
 
@@ -58,13 +63,8 @@ export class Budget {
     // Waits are reported as they end, so this one swallows all that ended after it began.
     const start = Math.min(from, this.lost.find(([, end]) => end > from)?.[0] ?? from)
     this.lost = [...this.lost.filter(([, end]) => end <= from), [start, to]]
-    this.deadline += Math.min(ms, this.extensionLeft)
+    this.replyBy += Math.min(ms, this.extensionLeft)
     this.extensionLeft -= Math.min(ms, this.extensionLeft)
-  }
-
-  /** A lookup that begins with less time than this cannot show that its question fails. */
-  allowsFairTry(now: number): boolean {
-    return this.deadline - now >= FAIR_TRY_MS
   }
 
   left(work: Work): number {
@@ -75,7 +75,10 @@ export class Budget {
   spend(work: Work, amount = 1, zone?: Name): void {
     if (amount > this.left(work)) {
       const reason = `the query needs more than ${this.allowance[work]} ${work}`
-      throw zone ? new BudgetError(`${zone}: ${reason}`, Ede.DNSSEC_BOGUS) : new BudgetError(reason)
+      if (zone) throw new BudgetError(`${zone}: ${reason}`, Ede.DNSSEC_BOGUS)
+      throw work === 'subrequests' || work === 'referrals'
+        ? new LimitError(reason)
+        : new BudgetError(reason)
     }
     this.spent.set(work, (this.spent.get(work) ?? 0) + amount)
   }

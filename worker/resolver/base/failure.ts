@@ -24,6 +24,9 @@ export class BudgetError extends ResolutionError {
   }
 }
 
+/** The request has run out of time, subrequests or sockets. That says nothing of the name, and a retry goes further. */
+export class LimitError extends BudgetError {}
+
 /** Whether another server, name or path may still do. */
 export function isRecoverable(error: unknown): error is ResolutionError {
   return error instanceof ResolutionError && !(error instanceof BudgetError)

@@ -26,6 +26,12 @@ export interface ResolverOptions {
   readonly delegationTtl: TtlRange
   readonly maxDelegationServers: number
   readonly maxSubrequests: number
+  /** Open at once in one request. */
+  readonly maxConnections: number
+  /** Whether a connection outlives its request, and carries other requests' queries. */
+  readonly shareConnections: boolean
+  /** The stores are on this machine, and are worth waiting for unless they prove slow. */
+  readonly hasLocalStores: boolean
   /** Marks stored data, so that what was learned under other settings is not used. */
   readonly scope: string
 }

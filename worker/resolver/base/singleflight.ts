@@ -1,9 +1,5 @@
-import { QUERY_TIME_MS } from './budget.ts'
 import type { Host } from './host.ts'
 import { LATE, within } from './timing.ts'
-
-/** A leader that is this long overdue has been cancelled by the runtime. */
-const GRACE_MS = 250
 
 interface Call<T> {
   readonly overdueAt: number
@@ -17,6 +13,13 @@ interface Call<T> {
  */
 export class Singleflight<T> {
   private readonly calls = new Map<string, Call<T>>()
+
+  private readonly overdueMs: number
+
+  /** A leader that takes longer may have been cancelled by the runtime, and a follower starts afresh. */
+  constructor({ overdueMs = 4750 } = {}) {
+    this.overdueMs = overdueMs
+  }
 
   isUnderWay(key: string, now: number): boolean {
     return now < (this.calls.get(key)?.overdueAt ?? 0)
@@ -41,7 +44,7 @@ export class Singleflight<T> {
       if (now < overdueAt) break
       this.calls.delete(abandoned)
     }
-    const call: Call<T> = { overdueAt: now + QUERY_TIME_MS + GRACE_MS, followers: [] }
+    const call: Call<T> = { overdueAt: now + this.overdueMs, followers: [] }
     this.calls.set(key, call)
     const result = work().then((value) => {
       if (this.calls.get(key) === call) this.calls.delete(key)

@@ -70,9 +70,14 @@ export class AnswerCache {
   ): Promise<Answer | undefined> {
     const key = this.sharedKey(question, kind)
     for (const tier of tiers) {
+      if (!storage.health.isWorthReading(tier)) continue
+      const primed = this.flushes.prime(storage)
       const stored = loadAnswer(key, question, await storage.read(tier, (store) => store.get(key)))
+      storage.health.countRead(tier, {
+        isHit: stored !== undefined && time < stored.answer.expiresAt,
+      })
       if (!stored) continue
-      await this.flushes.prime(storage)
+      await primed
       const held = this.memory.peek(keyOf(stored.answer))
       if (held && held.receivedAt >= stored.answer.receivedAt) continue
       this.remember(stored.answer)

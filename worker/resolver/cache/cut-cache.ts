@@ -14,6 +14,7 @@ import {
 } from '../base/cut.ts'
 import { type Link, linkBytes } from '../base/link.ts'
 import { configuredCutFor, type ResolverOptions } from '../base/options.ts'
+import { LATE } from '../base/timing.ts'
 import type { Flushes } from './flushes.ts'
 import type { Storage } from './storage.ts'
 import { type CutState, loadCut, storeCut, type TestResult } from './stored-cut.ts'
@@ -21,6 +22,8 @@ import { fromJsonBytes, toJsonBytes } from './stored-values.ts'
 import { ZoneRateLimit } from './zone-rate-limit.ts'
 
 const MEMORY_BYTES = 8 << 20
+/** How long the stores have for a cut before its parent is asked as well. */
+const HEAD_START_MS = 15
 const NO_CUT_MS = 600_000
 const MIN_RENEWAL_MS = 1_800_000
 
@@ -49,6 +52,8 @@ export class CutCache {
   /** Until when a name is taken to be no cut. */
   private readonly noCutUntil = new LRUCache<string, number>({ max: 4000 })
 
+  private readonly late = new WeakMap<Path, Promise<Path | undefined>>()
+
   constructor(options: ResolverOptions, flushes: Flushes) {
     this.options = options
     this.flushes = flushes
@@ -66,11 +71,24 @@ export class CutCache {
     const parent = lastCut(path)
     if (parent.kind === 'forward') return path
     const below = [...name.descentFrom(parent.zone)]
-    const child =
-      this.fromMemory(parent, below, storage.now()) ??
-      (await this.fromStores(parent, below, storage))
+    let child = this.fromMemory(parent, below, storage.now())
+    if (!child) {
+      const loading = this.fromStores(parent, below, storage)
+      const stored = await storage.withHeadStart(['cache', 'objects'], HEAD_START_MS, loading)
+      if (stored !== LATE) child = stored
+      else
+        this.late.set(
+          path,
+          loading.then((found) => found && this.extend([...path, found], name, storage)),
+        )
+    }
     if (child) storage.tracer?.cut(child, 'memory')
     return child ? this.extend([...path, child], name, storage) : path
+  }
+
+  /** The longer path that a store may yet give, if it was late when `path` was made. */
+  laterFor(path: Path): Promise<Path | undefined> | undefined {
+    return this.late.get(path)
   }
 
   /** Replaces whatever was held for the cut (section 3.7). */
@@ -202,15 +220,16 @@ export class CutCache {
   }
 
   private async load(parent: Cut, zone: Name, storage: Storage): Promise<Delegation | undefined> {
+    const primed = this.flushes.prime(storage)
     const cached = await storage.read('cache', (cache) => cache.get(this.cacheKey(zone)))
-    if (cached) await this.flushes.prime(storage)
+    if (cached) await primed
     this.adopt(zone, fromJsonBytes(cached))
     const found = this.fromMemory(parent, [zone], storage.now())
     if (found) storage.tracer?.cut(found, 'cache')
     if (found) return found
 
     const stored = await storage.read('objects', (objects) => objects.read(zone.toString()))
-    if (stored) await this.flushes.prime(storage)
+    if (stored) await primed
     const state = this.adopt(zone, stored)
     if (state) this.saveToCache(state, storage)
     const read = this.fromMemory(parent, [zone], storage.now())

@@ -67,10 +67,13 @@ export class Flushes {
   }
 
   /** An isolate reads the notes before it first believes a shared store. */
-  async prime(storage: Storage): Promise<void> {
-    if (this.hasPolled) return
+  prime(storage: Storage): Promise<void> {
+    if (this.hasPolled) return Promise.resolve()
     this.polledAt = storage.now()
-    this.take(await storage.read('kv', (kv) => kv.get(FLUSHES_KEY)))
+    storage.priming ??= storage
+      .read('kv', (kv) => kv.get(FLUSHES_KEY))
+      .then((bytes) => this.take(bytes))
+    return storage.priming
   }
 
   async poll(storage: Storage): Promise<void> {

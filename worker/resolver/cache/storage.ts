@@ -1,56 +1,40 @@
 import { type Assuming, isConfirmed } from '../base/assumption.ts'
 import type { Budget } from '../base/budget.ts'
 import type { Host, Stores } from '../base/host.ts'
-import { backOffMs, LATE, within } from '../base/timing.ts'
+import { LATE, within } from '../base/timing.ts'
 import type { Tracer } from '../base/trace.ts'
-import type { Connections } from '../transport/connections.ts'
+import type { Slots } from '../transport/slots.ts'
+import type { StoreHealth } from './store-health.ts'
 
 type Tier = keyof Stores
 type Call<T extends Tier, Result> = (store: Stores[T]) => Promise<Result>
 
-/** Past this, asking the name servers is the quicker way. An object may have to wake up first. */
-const READ_MS: Readonly<Record<Tier, number>> = { cache: 150, kv: 150, objects: 500 }
+/** Past this a read has failed. Nobody waits that long for it: see `withHeadStart`. */
+const READ_MS = 1000
 const WRITE_MS = 5000
 /** Cache API calls count as subrequests. Reads leave this many for the name servers. */
 const RESERVED_SUBREQUESTS = 30
-const FAILURES_BEFORE_REST = 3
-
-/** Rests a store that keeps failing, so that it stops costing every query its timeout. */
-export class StoreHealth {
-  private readonly failing = new Map<string, { failures: number; restUntil: number }>()
-
-  isResting(operation: string, now: number): boolean {
-    return now < (this.failing.get(operation)?.restUntil ?? 0)
-  }
-
-  succeeded(operation: string): void {
-    this.failing.delete(operation)
-  }
-
-  failed(operation: string, now: number): void {
-    // Calls that were under way together are one piece of evidence.
-    if (this.isResting(operation, now)) return
-    const failures = (this.failing.get(operation)?.failures ?? 0) + 1
-    const rests = failures - FAILURES_BEFORE_REST + 1
-    this.failing.set(operation, { failures, restUntil: rests > 0 ? now + backOffMs(rests) : 0 })
-  }
-}
+/** Where subrequests are scarce, a request makes so many reads of the Cache API at most. */
+const MAX_CACHE_READS = { count: 6, whenUnder: 200 }
 
 /** One request's use of the shared stores. They are an aid: no fault in one gets past this class. */
 export class Storage {
   /** False for a request that needed nothing from outside the isolate. */
   wasRead = false
+  /** This request's read of the flushes, which its other reads share. */
+  priming?: Promise<void>
   private readonly host: Host
   private readonly budget: Budget
-  private readonly connections: Connections
-  private readonly health: StoreHealth
+  private readonly slots: Slots
+  private cacheReads = 0
+  readonly health: StoreHealth
   private readonly failed = new Set<string>()
   private readonly writes = new Map<string, { tier: Tier; run: () => Promise<void> }>()
 
-  constructor(host: Host, budget: Budget, connections: Connections, health: StoreHealth) {
+  constructor(host: Host, budget: Budget, slots: Slots, health: StoreHealth) {
     this.host = host
     this.budget = budget
-    this.connections = connections
+    this.slots = slots
     this.health = health
   }
 
@@ -70,10 +54,23 @@ export class Storage {
   /** Undefined for a miss, a fault and a late reply alike. */
   async read<T extends Tier, Result>(tier: T, call: Call<T, Result>): Promise<Result | undefined> {
     this.wasRead = true
-    if (tier === 'cache' && this.budget.left('subrequests') <= RESERVED_SUBREQUESTS)
-      return undefined
-    const ms = Math.min(READ_MS[tier], this.budget.deadline - this.now())
-    return ms > 0 ? await this.guard(tier, 'read', ms, call) : undefined
+    const left = this.budget.left('subrequests')
+    const isScarce = left < MAX_CACHE_READS.whenUnder && this.cacheReads >= MAX_CACHE_READS.count
+    if (tier === 'cache' && (left <= RESERVED_SUBREQUESTS || isScarce)) return undefined
+    if (tier === 'cache') this.cacheReads++
+    const began = this.now()
+    const result = await this.guard(tier, 'read', READ_MS, call)
+    this.health.took(tier, this.now() - began)
+    return result
+  }
+
+  /** Waits briefly for reads from these stores. If they are late, the caller asks the name servers as well. */
+  withHeadStart<T>(
+    tiers: readonly Tier[],
+    usualMs: number,
+    reads: Promise<T>,
+  ): Promise<T | typeof LATE> {
+    return within(this.host.clock, this.health.headStartMs(tiers, usualMs), reads)
   }
 
   /** Of several writes under one key, the last is made, if what `data` assumes is confirmed by then. */
@@ -111,7 +108,7 @@ export class Storage {
       this.host.count(operation)
       return await call(this.host.stores[tier])
     }
-    const work = tier === 'objects' ? start() : this.connections.trySlot(start)
+    const work = tier === 'objects' ? start() : this.slots.tryUse(start)
     if (!work) return undefined
     try {
       const result = await within(this.host.clock, ms, work)

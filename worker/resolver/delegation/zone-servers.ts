@@ -120,14 +120,20 @@ export class ZoneServers {
     { again }: { again: boolean },
   ): Promise<Reading> {
     const pending = again ? undefined : this.job.pipelined.get(questionKey(question))
+    const habits = this.job.servers.habits.get(
+      attempt.server.key,
+      lastCut(this.path).zone,
+      this.now,
+    )
     const overdueMs = pending && this.isBackground ? OVERDUE_MS : 0
     let result = await this.awaitReply(
-      pending ?? this.send({ ...attempt, question, tries: 0 }),
+      pending ??
+        this.send({ ...attempt, question, reuse: again ? 'none' : (habits.reuse ?? 'any') }),
       overdueMs,
     )
     // Some servers take one query for each connection.
     if (result?.kind === 'dropped')
-      result = await this.awaitReply(this.send({ ...attempt, question, tries: 1 }))
+      result = await this.awaitReply(this.send({ ...attempt, question, reuse: 'none' }))
     if (result?.kind !== 'read') throw new Unanswered()
     return result.reading
   }

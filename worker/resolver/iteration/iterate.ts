@@ -142,7 +142,14 @@ class Descent<T> {
 
   async run(start: Path): Promise<IterationResult<T>> {
     let next: Path | IterationResult<T> = start
-    while (!('value' in next)) next = await this.step(next)
+    while (!('value' in next)) {
+      const later: Promise<Path | undefined> | undefined = this.job.cuts.laterFor(next)
+      const step: Promise<Path | IterationResult<T>> = this.step(next)
+      // A store that was late may still be sooner than the servers.
+      next = await (later
+        ? Promise.race([step, later.then((path) => this.takeOver(path, step))])
+        : step)
+    }
     return next
   }
 
@@ -214,6 +221,11 @@ class Descent<T> {
       if (error instanceof Bogus || isRecoverable(error)) return undefined
       throw error
     }
+  }
+
+  private takeOver<Step>(path: Path | undefined, step: Promise<Step>): Path | Promise<Step> {
+    if (path) this.minimiser?.descend()
+    return path ?? step
   }
 
   private startMinimising(): void {

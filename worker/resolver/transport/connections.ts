@@ -5,90 +5,113 @@ import {
   type HttpsEndpoint,
   type StreamEndpoint,
 } from '../base/endpoint.ts'
-import { BudgetError } from '../base/failure.ts'
+import { LimitError } from '../base/failure.ts'
 import type { Host } from '../base/host.ts'
+import type { ResolverOptions } from '../base/options.ts'
 import { LATE, within } from '../base/timing.ts'
 import { Connection, TransportError } from './connection.ts'
+import type { Pool } from './pool.ts'
+import { Slots } from './slots.ts'
 
-/** Cloudflare's limit for one request, shared by sockets, fetch, KV and the Cache API. */
-const SLOTS = 6
-/** A connect that hangs cannot be cancelled, so one slot is kept back for the relay. */
-const MAX_SOCKETS = SLOTS - 1
-
-/** An optional question opens no connection that would leave the lookup fewer than this. */
+/** From a request's start. The platform ends it 30 s after its response. */
+const LEND_MS = { until: 22_000, closeBy: 26_000 }
+/** Sockets that outlive the lookup. The other slots are for the writes to the stores. */
+const MAX_KEPT = 4
+/** Queries under way on one connection, past which another is opened. */
+const MAX_LOAD = 64
+/** Requests that a client sends together arrive within this time, and are to choose the same server. */
+const JUST_DIALLED_MS = 100
+/** An optional question opens no connection that would leave the lookup fewer subrequests than this. */
 const RESERVED_SUBREQUESTS = 30
 
-interface Waiter {
-  readonly isSocket: boolean
-  wanted(): boolean
-  /** Settles, without rejecting, when the slot is free again. */
-  use(): Promise<unknown>
+/** Which connection a query may take: any, one with no other query under way, or only a new one. */
+export type Reuse = 'any' | 'idle' | 'none'
+
+export interface Sending {
+  readonly reuse: Reuse
+  /** The lookup does not depend on it, and it is charged to the spare budget. */
+  readonly isOptional?: boolean
+  /** It stands in for a query that was paid for, and is charged there too. */
+  readonly isSpare?: boolean
 }
 
-/** The connections of one request: reused while it lasts, and never more than the platform's six. */
+export interface Sent {
+  readonly reply: Promise<Uint8Array>
+  /** Absent for DoH. */
+  readonly connection?: Connection
+  /** Whether the connection had carried a query before, and whether that was still under way. */
+  readonly place: 'first' | 'after' | 'beside'
+  readonly isBorrowed?: boolean
+}
+
+/** One request's connections: those that it opens within the platform's limit, and those that it borrows. */
 export class Connections {
+  readonly slots: Slots
   private readonly host: Host
   private readonly budget: Budget
+  private readonly pool: Pool
+  private readonly lends: boolean
+  private readonly begunAt: number
   private readonly latest = new Map<string, Connection>()
-  private readonly oneQueryEach = new Set<string>()
-  private readonly all: Connection[] = []
-  private readonly waiters: Waiter[] = []
+  private readonly own = new Set<Connection>()
   private readonly overdue: AbortController[] = []
-  private slotsInUse = 0
-  private sockets = 0
   private readonly closing = new AbortController()
 
-  constructor(host: Host, budget: Budget) {
+  constructor(options: ResolverOptions, host: Host, budget: Budget, pool: Pool) {
     this.host = host
     this.budget = budget
+    this.pool = pool
+    this.lends = options.shareConnections
+    this.begunAt = host.clock.now()
+    this.slots = new Slots(options, () => this.makeRoom())
   }
 
-  /** Whether a query to this endpoint would need no handshake. */
+  /** Whether a query would need no handshake of its own, or another request is asking the server just now. */
   isOpenTo(endpoint: Endpoint): boolean {
-    const connection = this.latest.get(endpointKey(endpoint))
-    return connection?.state === 'open' && connection.isIdle
+    const key = poolKey(endpoint)
+    const [own, pooled] = [this.latest.get(key), this.pool.get(key, this.host.clock.now())]
+    const isReady = (one?: Connection): boolean => one?.isUsable === true && one.answered > 0
+    const isJustDialled = this.host.clock.now() - (pooled?.dialledAt ?? -Infinity) < JUST_DIALLED_MS
+    return (
+      isReady(own) ||
+      (pooled !== own &&
+        (isJustDialled || (isReady(pooled) && (this.lends || Boolean(pooled?.load)))))
+    )
   }
 
-  /** How far the latest query to an endpoint has got. It has no `dialledAt` while it waits for a slot. */
-  progress(endpoint: Endpoint): {
-    readonly dialledAt?: number
-    readonly openedAt?: number
-    readonly awaitsOptional?: boolean
-  } {
-    if (endpoint.transport === 'https') return { dialledAt: 0, openedAt: 0 }
-    return this.latest.get(endpointKey(endpoint)) ?? {}
+  /** The connects of this request that have not ended. Each holds a slot, and cannot be cancelled. */
+  get connecting(): number {
+    return [...this.own].filter(({ state }) => state === 'connecting').length
   }
 
-  /** One more connect that hangs would leave the rest of the query without a socket. */
-  get isOnLastSocket(): boolean {
-    return this.all.filter(({ state }) => state === 'connecting').length >= MAX_SOCKETS - 1
-  }
-
-  /** From the first `fresh` query on, an endpoint's connections are not reused: it may take only one. */
-  async send(
-    endpoint: Endpoint,
-    query: Uint8Array,
-    signal: AbortSignal,
-    { fresh = false, isOptional = false, isSpare = false } = {},
-  ): Promise<Uint8Array> {
-    if (this.closing.signal.aborted) throw new BudgetError('the query is over')
-    const key = endpointKey(endpoint)
-    if (fresh) this.oneQueryEach.add(key)
-    const held = this.latest.get(key)
-    // A second connect beside one that hangs would only hang too, and hold another slot.
-    const isSpent =
-      held?.state === 'closed' || (held?.state === 'open' && this.oneQueryEach.has(key))
-    const usable = isSpent ? undefined : held
-    if (isOptional && !usable && this.budget.left('subrequests') <= RESERVED_SUBREQUESTS)
-      throw new BudgetError('too few subrequests are left for an optional question')
-    ;(isOptional || isSpare ? this.budget.spare : this.budget).spend('upstream queries')
-    this.host.count('upstream query')
-    if (endpoint.transport === 'https') {
-      return await this.post(endpoint, query, AbortSignal.any([signal, this.closing.signal]))
+  /** Throws BudgetError. */
+  send(endpoint: Endpoint, query: Uint8Array, signal: AbortSignal, sending: Sending): Sent {
+    const { budget, host } = this
+    if (this.closing.signal.aborted) throw new LimitError('the query is over')
+    const held =
+      endpoint.transport === 'https'
+        ? undefined
+        : this.choose(poolKey(endpoint), query, sending.reuse)
+    if (sending.isOptional && !held && budget.left('subrequests') <= RESERVED_SUBREQUESTS)
+      throw new LimitError('too few subrequests are left for an optional question')
+    const charged = sending.isOptional || sending.isSpare ? budget.spare : budget
+    charged.spend('upstream queries')
+    if (!held?.isAsking(query)) host.count('upstream query')
+    const stop = AbortSignal.any([signal, this.closing.signal])
+    const count = (reply: Uint8Array): Uint8Array => {
+      ;(sending.isOptional ? charged : budget).spend('bytes received', reply.length)
+      return reply
     }
-    const reply = (usable ?? this.add(endpoint)).ask(query, signal, { isOptional })
-    this.admit()
-    return await reply
+    const end = (error: unknown): never => {
+      throw this.closing.signal.aborted ? new LimitError('the query is over') : error
+    }
+    if (endpoint.transport === 'https')
+      return { reply: this.post(endpoint, query, stop).then(count, end), place: 'first' }
+    const place = !held?.asked ? 'first' : held.load ? 'beside' : 'after'
+    const connection = held ?? this.add(endpoint)
+    const reply = connection.ask(query, stop, host.random).then(count, end)
+    this.slots.admit()
+    return { reply, connection, place, isBorrowed: !this.own.has(connection) }
   }
 
   /** If `work` is not done in `ms`, its queries are given up as soon as another wants the socket. */
@@ -96,81 +119,89 @@ export class Connections {
     void within(this.host.clock, ms, work).then((result) => {
       if (result !== LATE) return
       this.overdue.push(queries)
-      this.admit()
+      this.slots.admit()
     })
   }
 
-  /** Runs a store call in a free slot. Undefined when there is none. */
-  trySlot<T>(call: () => Promise<T>): Promise<T> | undefined {
-    if (this.slotsInUse >= SLOTS) return undefined
-    return this.occupy({ isSocket: false, use: call })
+  /** Gives up this request's queries. Resolves once its sockets, which others may still use, are closed. */
+  async close(): Promise<void> {
+    this.closing.abort()
+    const open = this.byLastUse().filter(({ state }) => state === 'open')
+    const kept = this.lends ? open.reverse().slice(0, Math.max(0, MAX_KEPT - this.connecting)) : []
+    for (const connection of this.own) if (!kept.includes(connection)) connection.retire()
+    await Promise.all([...this.own].map((one) => one.release(this.begunAt + LEND_MS.closeBy)))
   }
 
-  close(): void {
-    this.closing.abort()
-    for (const connection of this.all) connection.close(new BudgetError('the query is over'))
+  private choose(key: string, query: Uint8Array, reuse: Reuse): Connection | undefined {
+    const [own, pooled] = [this.latest.get(key), this.pool.get(key, this.host.clock.now())]
+    // A second connect beside one that hangs would only hang too, and hold another slot.
+    if (own?.isUsable && own.state !== 'open') return own
+    if (reuse === 'none') return undefined
+    if (pooled?.isAsking(query)) return pooled
+    const mostLoad = reuse === 'idle' ? 0 : MAX_LOAD
+    return [own, this.lends ? pooled : undefined].find(
+      (one) => one?.isUsable && one.load <= mostLoad,
+    )
   }
 
   private add(endpoint: StreamEndpoint): Connection {
-    this.budget.spend('subrequests')
-    const { budget, host } = this
-    const connection = new Connection({ budget, random: host.random, idle: () => this.admit() })
-    this.all.push(connection)
-    this.latest.set(endpointKey(endpoint), connection)
-    this.waiters.push({
+    const { budget, host, slots } = this
+    budget.spend('subrequests')
+    const connection = new Connection()
+    this.own.add(connection)
+    this.latest.set(poolKey(endpoint), connection)
+    slots.queue({
       isSocket: true,
-      wanted: () => {
-        if (connection.isIdle) connection.close()
+      isWanted: () => {
+        if (!connection.load) connection.retire()
         return connection.state === 'queued'
       },
-      use: () => connection.run(() => host.network.connect(endpoint), host.clock),
+      use: () => {
+        this.pool.add(poolKey(endpoint), connection, this.begunAt + LEND_MS.until)
+        return connection.run(
+          () => host.network.connect(endpoint),
+          host.clock,
+          () => slots.admit(),
+        )
+      },
     })
     return connection
   }
 
-  private async post(
+  private post(
     endpoint: HttpsEndpoint,
     query: Uint8Array,
     signal: AbortSignal,
   ): Promise<Uint8Array> {
     this.budget.spend('subrequests')
-    const reply = await new Promise<Uint8Array>((resolve, reject) => {
+    return new Promise((resolve, reject) => {
       const fail = (): void => reject(new TransportError({ connected: false }))
       signal.addEventListener('abort', fail)
-      this.waiters.push({
+      this.slots.queue({
         isSocket: false,
-        wanted: () => !signal.aborted,
+        isWanted: () => !signal.aborted,
         use: () => this.host.network.post(endpoint, query, signal).then(resolve, fail),
       })
-      this.admit()
+      this.slots.admit()
     })
-    this.budget.spend('bytes received', reply.length)
-    return reply
   }
 
-  /** Starts the waiters that fit, and closes an idle connection for those that do not. */
-  private admit(): void {
-    for (const waiter of this.waiters.splice(0)) {
-      if (!waiter.wanted()) continue
-      const fits = this.slotsInUse < SLOTS && (!waiter.isSocket || this.sockets < MAX_SOCKETS)
-      if (fits) void this.occupy(waiter)
-      else this.waiters.push(waiter)
-    }
-    if (!this.waiters.length) return
-    const idle = this.all.find(({ state, isIdle }) => state === 'open' && isIdle)
-    if (idle) idle.close()
-    else for (const queries of this.overdue.splice(0)) queries.abort()
+  /** The least recently used first. */
+  private byLastUse(): Connection[] {
+    return [...this.own].sort((a, b) => Math.sign(a.idleSince - b.idleSince) || 0)
   }
 
-  private async occupy<T>({ isSocket, use }: { isSocket: boolean; use(): Promise<T> }): Promise<T> {
-    this.slotsInUse++
-    if (isSocket) this.sockets++
-    try {
-      return await use()
-    } finally {
-      this.slotsInUse--
-      if (isSocket) this.sockets--
-      queueMicrotask(() => this.admit())
-    }
+  /** A top-level domain's server is wanted again and again, so the socket that goes is the longest idle. */
+  private makeRoom(): void {
+    const open = this.byLastUse().filter(({ state }) => state === 'open')
+    if (open.some(({ isRetired, load }) => isRetired && !load)) return
+    if (open.at(0)?.load) for (const queries of this.overdue.splice(0)) queries.abort()
+    // If all are busy, perhaps with other requests' queries, one must take no more.
+    if (!open.at(0)?.load || !open.some(({ isRetired }) => isRetired)) open.at(0)?.retire()
   }
+}
+
+/** A name from the DNS must not get at a private address by way of the operator's connection to it. */
+function poolKey(endpoint: Endpoint): string {
+  return endpointKey(endpoint) + (endpoint.guarded ? ' guarded' : '')
 }

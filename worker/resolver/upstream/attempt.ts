@@ -1,7 +1,7 @@
 // One query to one server.
 
 import { Flag, OPCODE_QUERY, Rcode } from '../../dns/codes.ts'
-import { EdnsFlag } from '../../dns/edns.ts'
+import { EdnsFlag, keepAliveMs } from '../../dns/edns.ts'
 import { WireError } from '../../dns/errors.ts'
 import {
   decodeMessage,
@@ -16,7 +16,7 @@ import type { Endpoint } from '../base/endpoint.ts'
 import type { Host } from '../base/host.ts'
 import type { ResolverOptions } from '../base/options.ts'
 import { TransportError } from '../transport/connection.ts'
-import type { Connections } from '../transport/connections.ts'
+import type { Connections, Sending, Sent } from '../transport/connections.ts'
 import { classify, isDoubtful, type Reading } from './classify.ts'
 
 /** It assumes what the lookups of its zone's addresses did. */
@@ -34,27 +34,29 @@ export interface Sender {
   readonly connections: Connections
 }
 
-export interface Attempt {
+export interface Attempt extends Sending {
   readonly server: Server
   readonly question: Question
-  /** How many times this server has been asked already in this exchange. */
-  readonly tries: number
+  /** This server has been asked already in this exchange. */
+  readonly isRetry?: boolean
   /** With the DE flag, without it, or no EDNS at all. */
   readonly edns: 'de' | 'plain' | false
   /** The server is a forwarder or a relay, or has shown itself to be a resolver. */
   readonly recurse: boolean
-  /** The lookup does not depend on it, and it is charged to the spare budget. */
-  readonly isOptional?: boolean
-  /** It stands in for a query that was paid for, and is charged there too. */
-  readonly isSpare?: boolean
 }
 
 export type Result =
-  | { readonly kind: 'read'; readonly reading: Reading; readonly doubtful: boolean }
-  | { readonly kind: 'unreachable' | 'dropped' | 'no-edns'; readonly why: string }
   | {
-      readonly kind: 'unusable'
+      readonly kind: 'read'
+      readonly reading: Reading
+      readonly doubtful: boolean
+      readonly isAuthoritative?: boolean
+    }
+  | { readonly kind: 'unreachable' | 'dropped'; readonly why: string }
+  | {
+      readonly kind: 'unusable' | 'no-edns'
       readonly why: string
+      readonly rcode?: number
       readonly offersRecursion?: boolean
     }
 
@@ -81,30 +83,32 @@ function isReplyTo(reply: Message, { name, type }: Question): boolean {
 }
 
 function judge(
-  bytes: Uint8Array,
+  reply: Message,
   { question, edns, recurse }: Attempt,
   zone: Name,
   { deleg }: ResolverOptions,
 ): Result {
-  const reply = decodeMessage(bytes, { lenient: true })
   if (!isReplyTo(reply, question)) return { kind: 'unusable', why: 'answered another question' }
   const { FORMERR, NOTIMP, BADVERS } = Rcode
   if (edns && [FORMERR, NOTIMP, BADVERS].some((rcode) => rcode === reply.rcode)) {
-    return { kind: 'no-edns', why: 'rejected EDNS' }
+    return { kind: 'no-edns', why: 'rejected EDNS', rcode: reply.rcode }
   }
   const reading = classify(reply, question, zone, { takesDeleg: deleg.enabled })
   if (reading.kind === 'unusable') {
     return {
       ...reading,
+      rcode: reply.rcode,
       offersRecursion: (reply.flags & (Flag.RA | Flag.AA)) === Flag.RA,
     }
   }
   // A resolver's referral comes from its cache, which may hold the child's side.
   if (recurse && reading.kind === 'referral') return { kind: 'unusable', why: 'did not recurse' }
-  if (reply.flags & Flag.TC && !(reading.kind === 'referral' || reading.answer.length)) {
+  // Over TCP there is no larger way to ask, and part of a set must not pass for the whole (RFC 2181 section 9).
+  if (reply.flags & Flag.TC && reading.kind !== 'referral') {
     return { kind: 'unusable', why: 'sent a truncated reply' }
   }
-  return { kind: 'read', reading, doubtful: !recurse && isDoubtful(reply, reading, question) }
+  const doubtful = !recurse && isDoubtful(reply, reading, question)
+  return { kind: 'read', reading, doubtful, isAuthoritative: Boolean(reply.flags & Flag.AA) }
 }
 
 function inWords(result: Result): string {
@@ -116,50 +120,54 @@ function inWords(result: Result): string {
   ]
 }
 
-/** Rejects only when the budget runs out. */
+export interface Dispatched extends Omit<Sent, 'reply'> {
+  /** Rejects only when the budget runs out. */
+  readonly result: Promise<Result>
+}
+
 export function send(
   job: Sender,
   attempt: Attempt,
   zone: Name,
   signal: AbortSignal,
 ): Promise<Result> {
-  const { clock, tracer } = job.host
-  const note = tracer?.query(zone, attempt, clock.now())
-  const result = ask(job, attempt, zone, signal)
-  if (note)
-    result.then(
-      (ended) => signal.aborted || note(inWords(ended), clock.now()),
-      () => {},
-    )
-  return result
+  return dispatch(job, attempt, zone, signal).result
 }
 
-async function ask(
+/** Like `send`, and tells which connection the query has taken. */
+export function dispatch(
   job: Sender,
   attempt: Attempt,
   zone: Name,
   signal: AbortSignal,
-): Promise<Result> {
-  const { server, tries, edns, isOptional, isSpare } = attempt
+): Dispatched {
+  const { clock, tracer } = job.host
+  const note = tracer?.query(zone, attempt, clock.now())
   try {
     const query = encodeQuery(attempt, job.options.deleg.de)
-    return judge(
-      await job.connections.send(server.endpoint, query, signal, {
-        fresh: tries > 0,
-        isOptional,
-        isSpare,
-      }),
-      attempt,
-      zone,
-      job.options,
-    )
+    const sent = job.connections.send(attempt.server.endpoint, query, signal, attempt)
+    const result = read(job, attempt, zone, sent).then((ended) => {
+      if (!signal.aborted) note?.(inWords(ended), clock.now())
+      return ended
+    })
+    return { ...sent, result }
+  } catch (error) {
+    return { place: 'first', result: Promise.reject(error) }
+  }
+}
+
+async function read(job: Sender, attempt: Attempt, zone: Name, sent: Sent): Promise<Result> {
+  try {
+    const reply = decodeMessage(await sent.reply, { lenient: true })
+    sent.connection?.keepFor(keepAliveMs(reply.edns))
+    return judge(reply, attempt, zone, job.options)
   } catch (error) {
     if (error instanceof TransportError) {
       return { kind: error.connected ? 'dropped' : 'unreachable', why: error.message }
     }
     // Some old servers garble their reply to a query with EDNS.
     if (error instanceof WireError) {
-      return { kind: edns ? 'no-edns' : 'unusable', why: 'sent a malformed reply' }
+      return { kind: attempt.edns ? 'no-edns' : 'unusable', why: 'sent a malformed reply' }
     }
     throw error
   }

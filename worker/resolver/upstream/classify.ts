@@ -194,9 +194,12 @@ export function isDoubtful(reply: Message, reading: Reading, question: Question)
   if (reply.flags & Flag.TC) return true
   if (reading.kind === 'referral') return false
   if (isFromBelowCut(reading, question)) return true
-  if (reply.flags & Flag.AA) return false
-  // Without AA it is some resolver's cache, or an empty shrug.
-  return Boolean(reply.flags & Flag.RA) || !(reading.answer.length || reading.authority.length)
+  const isAuthoritative = Boolean(reply.flags & Flag.AA)
+  // An empty reply is what a server gives for a zone that it has failed to load, with AA or without.
+  if (!reading.answer.length && !reading.authority.length)
+    return !isAuthoritative || (reading.kind === 'no-data' && !reply.authority.length)
+  // It is some resolver's cache.
+  return !isAuthoritative && Boolean(reply.flags & Flag.RA)
 }
 
 /** A server of both a zone and its grandparent answers a DS query from the wrong side. */

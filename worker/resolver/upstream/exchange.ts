@@ -5,7 +5,7 @@ import type { Question } from '../../dns/message.ts'
 import { Bogus } from '../../dnssec/context.ts'
 import { type Cut, lastCut, type Path } from '../base/cut.ts'
 import { endpointToText } from '../base/endpoint.ts'
-import { ResolutionError, ValidationError } from '../base/failure.ts'
+import { LimitError, ResolutionError, ValidationError } from '../base/failure.ts'
 import { within } from '../base/timing.ts'
 import type { Attempt, Result } from './attempt.ts'
 import type { Reading } from './classify.ts'
@@ -16,6 +16,8 @@ import { Planner, RELAY } from './planner.ts'
 
 /** How long a doubtful reply waits for a better one. */
 const DOUBT_MS = 1000
+/** How long a zone's servers have, from when the first is asked. The client is then still waiting. */
+const ZONE_MS = 4000
 /** Leaves a socket for the lookup of another server's address. */
 const MAX_ATTEMPTS_AT_ONCE = 4
 /** After so many bogus replies, the fault is taken to be the zone's. */
@@ -54,6 +56,9 @@ class Exchange<T extends object> {
   private wake?: () => void
   private searches = 0
   private lateAt = 0
+  private judgingMs = 0
+  /** An address that is found late still gets its turn. */
+  private graceUntil = 0
   private giveUpAt = Infinity
   private fallback?: T
   private complaint?: string
@@ -66,7 +71,11 @@ class Exchange<T extends object> {
   }
 
   private get deadline(): number {
-    return Math.min(this.job.budget.deadline, this.giveUpAt)
+    // Finding their addresses and judging their replies is not their time.
+    const ofZone = this.searches
+      ? Infinity
+      : Math.max(this.planner.beganAt + this.judgingMs + ZONE_MS, this.graceUntil)
+    return Math.min(this.job.budget.deadline, this.giveUpAt, ofZone)
   }
 
   private get now(): number {
@@ -85,7 +94,7 @@ class Exchange<T extends object> {
         if (this.events.length) continue
         if (this.now >= this.deadline) break
         if (this.now >= this.lateAt) this.startNext()
-        if (!this.anyUnderWay) break
+        if (!this.anyUnderWay && !this.planner.hasRetry) break
         const woken = new Promise<void>((resolve) => {
           this.wake = resolve
         })
@@ -107,7 +116,14 @@ class Exchange<T extends object> {
       (silent && `${endpointToText(silent.attempt.server.endpoint)} is silent`) ??
       (this.now >= this.deadline ? 'time ran out' : this.planner.whyNone)
     const text = `no usable answer from the servers of ${this.cut.zone}: ${why}`
-    return new ResolutionError(Ede.NO_REACHABLE_AUTHORITY, text)
+    const { budget } = this.job
+    const isCutShort =
+      this.now >= budget.deadline ||
+      this.pending.values().some(({ isDialled }) => !isDialled) ||
+      (this.planner.beganAt === Infinity && !budget.left('server address lookups'))
+    return isCutShort
+      ? new LimitError(text, Ede.NO_REACHABLE_AUTHORITY)
+      : new ResolutionError(Ede.NO_REACHABLE_AUTHORITY, text)
   }
 
   private startNext(): void {
@@ -122,6 +138,7 @@ class Exchange<T extends object> {
     this.lateAt = this.now + LATE_MS.most
     this.on(search, () => {
       this.searches--
+      this.graceUntil = this.now + DOUBT_MS
       this.lateAt = 0
       return undefined
     })
@@ -132,7 +149,7 @@ class Exchange<T extends object> {
     const [, secondOldest] = this.pending
     if (this.pending.size >= MAX_ATTEMPTS_AT_ONCE && this.pending.delete(secondOldest))
       secondOldest.abandon()
-    const pending = new Pending(this.job, attempt, this.cut.zone, {
+    const pending = new Pending(this.job, attempt, this.planner.subject, {
       pipelined: this.query.pipelined,
       onRepeat: () => this.planner.repeated(attempt),
     })
@@ -148,7 +165,9 @@ class Exchange<T extends object> {
     this.planner.ended(attempt, result)
     if (result.kind === 'read') {
       pending.keepPipelined()
+      const began = this.now
       const reply = await this.accept(attempt, result.reading)
+      this.judgingMs += this.now - began
       if (reply && !result.doubtful) return reply
       if (reply) this.giveUpAt = Math.min(this.giveUpAt, this.now + DOUBT_MS)
       this.fallback ??= reply

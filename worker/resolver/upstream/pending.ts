@@ -1,10 +1,13 @@
+// An attempt that is under way, with the steps that it takes by itself, and what it teaches of its server.
+import { Rcode } from '../../dns/codes.ts'
 import { isDelegationType } from '../../dns/deleg.ts'
-import type { Name } from '../../dns/name.ts'
 import { questionKey } from '../base/answer.ts'
 import { LATE, within } from '../base/timing.ts'
-import { type Attempt, type Result, send } from './attempt.ts'
+import { type Attempt, type Dispatched, dispatch, type Result, send } from './attempt.ts'
+import type { Habits } from './habits.ts'
 import type { UpstreamJob } from './job.ts'
 import type { PipelinedQuery } from './pipelining.ts'
+import type { Subject } from './server-stats.ts'
 
 /** A reply is late after three smoothed round trips, within these bounds. */
 export const LATE_MS = { least: 100, stranger: 300, most: 600 }
@@ -15,70 +18,79 @@ const PIPELINED_MS = 400
 
 interface Extras {
   readonly pipelined?: readonly PipelinedQuery[]
-  /** Called when the query is sent again because no reply has come. */
+  /** Called when a server is asked again after SERVFAIL, or no sign of life. That counts as one of its tries. */
   onRepeat(): void
 }
 
-const isGood = (result: Result): boolean => result.kind === 'read' && !result.doubtful
-
-/** A parent that does not know a delegation type refers it to the child, which only looks doubtful. */
-function mayBeUpset(result: Result, { question }: Attempt): boolean {
-  if (result.kind !== 'read') return result.kind !== 'unreachable'
-  return result.doubtful && !isDelegationType(question.type)
+interface Step extends Dispatched {
+  readonly attempt: Attempt
+  readonly askedAt: number
+  /** The step that it stands in for, and how that ended. */
+  readonly after?: { readonly step: Step; readonly outcome: Result | typeof LATE }
 }
 
-/** An attempt that is under way. How it ends goes on its server's record. */
+const isGood = (result: Result): boolean => result.kind === 'read' && !result.doubtful
+const isLost = (outcome: Result | typeof LATE): boolean =>
+  outcome === LATE || outcome.kind === 'dropped'
+
+/** A parent that does not know a delegation type refers it to the child, which only looks doubtful. */
+function mayBeUpset(result: Result, { question }: Attempt, { takesDe }: Habits): boolean {
+  if (result.kind !== 'read') return result.kind !== 'unreachable'
+  return result.doubtful && !takesDe && !isDelegationType(question.type)
+}
+
 export class Pending {
-  /** The query that `result` is the reply to. */
-  attempt: Attempt
   readonly result: Promise<Result>
   /** When another server should be asked too. */
   readonly lateAt: number
   private readonly job: UpstreamJob
-  private readonly zone: Name
-  private askedAt: number
+  private readonly subject: Subject
+  private readonly extras: Extras
   private readonly patienceMs: number
   private readonly abort = new AbortController()
   private readonly abortPipelined = new AbortController()
-  private readonly pipelined: readonly {
-    extra: PipelinedQuery
-    result: Promise<Result | undefined>
-  }[]
-  private hasDroppedDe = false
+  private readonly pipelined: readonly (readonly [PipelinedQuery, Promise<Result | undefined>])[]
+  /** The first, and in the end the one that `result` is of. */
+  private step: Step
   private keepsPipelined = false
   private ended = false
 
-  constructor(job: UpstreamJob, attempt: Attempt, zone: Name, extras: Extras) {
-    const { pipelined = [] } = extras
+  constructor(job: UpstreamJob, attempt: Attempt, subject: Subject, extras: Extras) {
     this.job = job
-    this.attempt = attempt
-    this.zone = zone
-    this.askedAt = this.now
-    const { rtt } = job.servers.get(attempt.server.key, zone, this.askedAt)
+    this.subject = subject
+    this.extras = extras
+    const { rtt } = job.servers.get(attempt.server.key, subject, this.now)
     const patience = rtt === undefined ? LATE_MS.stranger : Math.max(3 * rtt, LATE_MS.least)
     this.patienceMs = Math.min(patience, LATE_MS.most)
-    this.lateAt = this.askedAt + this.patienceMs
-    const isBehindOptional = job.connections.progress(attempt.server.endpoint).awaitsOptional
-    const first = send(job, attempt, zone, this.abort.signal)
+    this.lateAt = this.now + this.patienceMs
+    this.step = this.start(attempt)
     // A retry travels alone, in case the company was what upset the server.
-    const wanted = pipelined.filter(
-      ({ isOptional }) => !attempt.tries && !(isOptional && attempt.recurse),
-    )
-    this.pipelined = wanted.map((extra) => {
-      const { question, isOptional } = extra
-      const query = { ...attempt, question, isOptional, edns: attempt.edns && ('plain' as const) }
-      return {
-        extra,
-        result: send(job, query, zone, this.abortPipelined.signal).catch(() => undefined),
-      }
+    const wanted = attempt.isRetry || attempt.reuse !== 'any' ? [] : (extras.pipelined ?? [])
+    this.pipelined = wanted
+      .filter(({ isOptional }) => !(isOptional && attempt.recurse))
+      .map((extra) => {
+        const { question, isOptional } = extra
+        const query: Attempt = { ...attempt, question, isOptional, edns: attempt.edns && 'plain' }
+        return [
+          extra,
+          send(job, query, subject.zone, this.abortPipelined.signal).catch(() => undefined),
+        ]
+      })
+    this.result = this.follow(this.step).then(([step, result]) => {
+      this.step = step
+      this.end(result)
+      return result
     })
-    this.result = this.withoutExtrasIfNeedBe(first, { ...extras, isBehindOptional }).then(
-      (result) => {
-        if (!this.ended) this.record(result)
-        this.ended = true
-        return result
-      },
-    )
+  }
+
+  /** The query that `result` is the reply to. */
+  get attempt(): Attempt {
+    return this.step.attempt
+  }
+
+  /** False while the request has no slot for it. */
+  get isDialled(): boolean {
+    return this.step.connection?.state !== 'queued'
   }
 
   private get now(): number {
@@ -89,101 +101,137 @@ export class Pending {
   keepPipelined(): void {
     const { connections, pipelined } = this.job
     this.keepsPipelined = true
-    for (const { extra, result } of this.pipelined) {
-      pipelined.set(questionKey(extra.question), { result, dueAt: this.now + PIPELINED_MS })
-      extra.onAnswered?.(this.attempt)
+    for (const [{ question, onAnswered }, result] of this.pipelined) {
+      pipelined.set(questionKey(question), { result, dueAt: this.now + PIPELINED_MS })
+      onAnswered?.(this.attempt)
     }
-    const all = Promise.all(this.pipelined.map(({ result }) => result))
+    const all = Promise.all(this.pipelined.map(([, result]) => result))
     connections.abortWhenCrowded(this.abortPipelined, PIPELINED_MS, all)
   }
 
   abandon(): void {
-    if (!this.ended) this.record(undefined)
-    this.ended = true
+    this.end(undefined)
     this.abort.abort()
     if (!this.keepsPipelined) this.abortPipelined.abort()
   }
 
-  /**
-   * No harm. The DE flag and optional queries beside it may upset a server that has never heard of them. So an
-   * attempt that fails with them is made again without, here, and only that outcome is seen outside:
-   * it is what would have happened with the newer delegations turned off.
-   */
-  private async withoutExtrasIfNeedBe(
-    first: Promise<Result>,
-    { onRepeat, isBehindOptional }: Extras & { isBehindOptional?: boolean },
-  ): Promise<Result> {
-    const { job, attempt, zone } = this
-    const mayDropDe = attempt.edns === 'de' && !job.needsDe(zone)
-    // Silence is not the flag's doing at a server that has taken it.
-    const hasTakenDe = job.servers.get(attempt.server.key, zone, this.now).de === 'takes'
-    const blamesDe = mayDropDe && !hasTakenDe
-    const early = blamesDe || isBehindOptional ? await this.untilLate(first) : await first
-    const isDropped = early !== LATE && early.kind === 'dropped'
-    const dropsDe = early === LATE || isDropped ? blamesDe : mayDropDe && mayBeUpset(early, attempt)
-    const hasOptional = isBehindOptional || this.pipelined.some(({ extra }) => extra.isOptional)
-    const isStalled =
-      early === LATE &&
-      isBehindOptional &&
-      job.connections.progress(attempt.server.endpoint).awaitsOptional
-    if (this.ended || !(dropsDe || isStalled || (isDropped && hasOptional))) return await first
+  private start(attempt: Attempt, after?: Step['after']): Step {
+    const dispatched = dispatch(this.job, attempt, this.subject.zone, this.abort.signal)
+    return { ...dispatched, attempt, askedAt: this.now, after }
+  }
 
-    const plain: Attempt = { ...attempt, edns: dropsDe ? 'plain' : attempt.edns }
-    const sentAt = this.now
-    if (early === LATE || isDropped) onRepeat()
-    const second = send(
-      job,
-      { ...plain, tries: Number(isDropped || isStalled === true), isSpare: true },
-      zone,
-      this.abort.signal,
-    )
+  /**
+   * No harm. The DE flag, and a connection that carries other queries, are ours to answer for. An
+   * attempt that fails with either is made again without, here, and only that outcome is seen outside.
+   */
+  private async follow(step: Step): Promise<[Step, Result]> {
+    const outcome = await (this.without(step, LATE) ? this.untilLate(step) : step.result)
+    const plainer = this.ended ? undefined : this.without(step, outcome)
+    if (!plainer) return [step, await step.result]
+    const showedLife = step.isBorrowed || (step.place !== 'first' && step.connection?.answered)
+    const isServfail =
+      outcome !== LATE && outcome.kind === 'unusable' && outcome.rcode === Rcode.SERVFAIL
+    if (isServfail || (isLost(outcome) && !showedLife)) this.extras.onRepeat()
+    const next = this.follow(this.start({ ...plainer, isSpare: true }, { step, outcome }))
     // The first may only be slow, and its reply is the better one.
-    const slow = await Promise.race([first, second.then(() => undefined)])
-    const result = slow && isGood(slow) ? slow : await second
-    this.abort.abort()
-    if (result === slow) return result
-    if (isGood(result)) job.budget.extend(this.now - (sentAt - this.askedAt), this.now)
-    this.attempt = plain
-    this.askedAt = sentAt
-    this.hasDroppedDe = dropsDe
-    return result
+    const slow = await Promise.race([step.result, next.then(() => undefined)])
+    const ending: [Step, Result] = slow && isGood(slow) ? [step, slow] : await next
+    if (!step.after) this.abort.abort()
+    return ending
+  }
+
+  /** The same query without what may have caused this outcome, if there is any such thing. */
+  private without(
+    { attempt, place, after }: Step,
+    outcome: Result | typeof LATE,
+  ): Attempt | undefined {
+    const { job, subject } = this
+    const mayDropDe = attempt.edns === 'de' && !job.needsDe(subject.zone)
+    if (outcome !== LATE && outcome.kind !== 'dropped')
+      return mayDropDe && mayBeUpset(outcome, attempt, this.habits)
+        ? { ...attempt, edns: 'plain' }
+        : undefined
+    // Silence is not the flag's doing at a server that has taken it.
+    const blamesDe = mayDropDe && !this.habits.takesDe
+    const hadCompany =
+      place !== 'first' || (outcome !== LATE && !after && this.pipelined.length > 0)
+    const blamesCompany =
+      hadCompany && attempt.reuse !== 'none' && !(outcome === LATE && after?.outcome === LATE)
+    if (!blamesDe && !blamesCompany) return undefined
+    const reuse = blamesCompany || outcome !== LATE ? 'none' : attempt.reuse
+    return { ...attempt, reuse, edns: blamesDe ? 'plain' : attempt.edns }
   }
 
   /** The wait counts from when the query left, and is longer for a server that is far away. */
-  private async untilLate(reply: Promise<Result>): Promise<Result | typeof LATE> {
-    const { connections, host } = this.job
+  private async untilLate({
+    result,
+    connection,
+    askedAt,
+    isBorrowed,
+  }: Step): Promise<Result | typeof LATE> {
     for (let ms = this.patienceMs; ms > 0; ) {
-      const result = await within(host.clock, ms, reply)
-      if (result !== LATE) return result
-      const { dialledAt = this.now, openedAt = this.now } = connections.progress(
-        this.attempt.server.endpoint,
-      )
-      const patience = Math.max(this.patienceMs, 2 * (openedAt - dialledAt))
-      ms = Math.max(this.askedAt, openedAt) + patience - this.now
+      const outcome = await within(this.job.host.clock, ms, result)
+      // Another request's connect may never end, since that request may be gone.
+      if (outcome !== LATE || !connection || (isBorrowed && connection.state !== 'open'))
+        return outcome
+      const { dialledAt = this.now, openedAt = this.now } = connection
+      ms =
+        Math.max(askedAt, openedAt) +
+        Math.max(this.patienceMs, 2 * (openedAt - dialledAt)) -
+        this.now
     }
     return LATE
   }
 
-  private record(result: Result | undefined): void {
-    const { connections, servers } = this.job
-    const { server, tries, edns, isOptional } = this.attempt
-    if (isOptional) return
-    const { now } = this
+  private get habits(): Habits {
+    return this.job.servers.habits.get(this.attempt.server.key, this.subject.zone, this.now)
+  }
+
+  /** Without a result, it has been abandoned. */
+  private end(result: Result | undefined): void {
+    const { job, subject, now } = this
+    const { attempt, askedAt, connection } = this.step
+    const isCounted = !this.ended && !attempt.isOptional
+    this.ended = true
+    if (!isCounted) return
+    const { key } = attempt.server
     // Time spent waiting for one of our own connection slots is not the server's fault.
-    const { dialledAt = now, openedAt } = connections.progress(server.endpoint)
-    const sentAt = Math.max(this.askedAt, dialledAt)
+    const sentAt = connection ? Math.max(askedAt, connection.dialledAt ?? now) : askedAt
     const waited = now - sentAt
     if (result && result.kind !== 'unreachable' && result.kind !== 'dropped') {
       const lame = result.kind === 'read' ? result.doubtful : result.kind === 'unusable'
-      servers.answered(server.key, this.zone, { ms: waited, lame }, now)
-      if (isGood(result) && edns === 'de') servers.noteDe(server.key, this.zone, 'takes', now)
-      else if (isGood(result) && (this.hasDroppedDe || (tries && edns)))
-        servers.noteDe(server.key, this.zone, 'shuns', now)
+      job.servers.answered(key, subject, { ms: waited, lame }, now)
+      if (result.kind === 'read') this.learn(result)
       return
     }
-    if (!result && waited >= LATE_MS.least) servers.overtaken(server.key, waited, now)
-    if (!tries && (result || waited >= SILENT_MS)) {
-      servers.failed(server.key, openedAt === undefined ? undefined : this.zone, sentAt, now)
+    if (!result && waited >= LATE_MS.least) job.servers.overtaken(key, waited, now)
+    if (attempt.isRetry || (!result && waited < SILENT_MS)) return
+    if (connection && connection.openedAt === undefined) job.servers.unreachable(key, sentAt, now)
+    else job.servers.silent(key, subject, sentAt, now)
+  }
+
+  /** From the way in which the query that was answered differs from those that were not. */
+  private learn(result: Result): void {
+    const { job, subject, now } = this
+    const { attempt, after } = this.step
+    const learn = <Habit extends keyof Habits>(habit: Habit, value: Habits[Habit]): void =>
+      job.servers.habits.learn(attempt.server.key, subject.zone, habit, value, now)
+    if (attempt.isRetry && !attempt.edns) learn('takesEdns', false)
+    // A doubtful reply that is the same without the flag clears the flag.
+    if (!isGood(result)) {
+      if (after && after.outcome !== LATE && after.outcome.kind === 'read') learn('takesDe', true)
+      return
     }
+    const lostDe =
+      attempt.edns === 'plain' && (attempt.isRetry || after?.step.attempt.edns === 'de')
+    if (attempt.edns === 'de' || lostDe) learn('takesDe', !lostDe)
+    if (!after) return
+    const { step, outcome } = after
+    job.budget.extend(now - (this.step.askedAt - step.askedAt), now)
+    // A connection that has served several queries has only died, or lost its owner.
+    const isServers =
+      step.connection?.answered === 1 || (outcome !== LATE && step.place !== 'after')
+    if (attempt.reuse === 'none' && isLost(outcome) && isServers && !lostDe)
+      learn('reuse', step.place === 'after' || this.habits.reuse ? 'none' : 'idle')
   }
 }

@@ -1,3 +1,4 @@
+import { Rcode } from '../../dns/codes.ts'
 import { isDelegationType } from '../../dns/deleg.ts'
 import type { Question } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
@@ -6,12 +7,17 @@ import { endpointKey } from '../base/endpoint.ts'
 import type { Attempt, Result, Server } from './attempt.ts'
 import type { Reading } from './classify.ts'
 import type { UpstreamJob } from './job.ts'
+import type { Subject } from './server-stats.ts'
 import { Slist } from './slist.ts'
 
 /** Of one query to one address (RFC 9520 section 3.1). A query in another form starts afresh. */
 const MAX_TRIES = 3
 /** For one question, to all of a zone's servers. */
 const MAX_SENDS = 32
+/** SERVFAIL often passes. So many are asked again in one exchange, after this long. */
+const SERVFAIL = { retries: 4, afterMs: 50 }
+/** With so many connects hanging, a server without glue is looked up before another address is dialled. */
+const MAX_HANGING = 2
 /** After so many refusals of a minimised question, the fault is taken to lie in the question. */
 const MAX_MINIMISED_ERRORS = 3
 /** The same goes for silence this long after the first server was asked. */
@@ -32,7 +38,12 @@ interface Asking {
 interface Retry {
   readonly attempt: Attempt
   readonly dueAt: number
-  readonly isRepeat: boolean
+  /** It counts toward `MAX_TRIES`. */
+  readonly isRepeat?: boolean
+  /** It is likelier to work than another server is, and goes first. */
+  readonly isRemedy?: boolean
+  /** It follows a reply, so that no query is under way until it is due. */
+  readonly isPause?: boolean
 }
 
 /** Decides whom to ask next, and how, from what has happened in one exchange so far. */
@@ -40,6 +51,7 @@ export class Planner {
   private readonly job: UpstreamJob
   private readonly zone: Name
   private readonly question: Question
+  readonly subject: Subject
   private readonly slist: Slist
   private readonly recurse: boolean
   private readonly isOptional?: boolean
@@ -51,6 +63,12 @@ export class Planner {
   /** By server, how often it has been asked again for want of any reply. */
   private readonly repeats = new Map<string, number>()
   private probe: Question
+  /** Servers that have failed the minimised question, in a way that does not pass. */
+  private readonly failedProbe = new Set<string>()
+  /** By server, the RCODE that made us leave out EDNS. */
+  private readonly ednsErrors = new Map<string, number | undefined>()
+  private readonly lastAsked = new Map<string, Question>()
+  private servfailRetries = 0
   private minimisedErrors = 0
   private sends = 0
   private firstSentAt = Infinity
@@ -63,9 +81,10 @@ export class Planner {
     this.job = job
     this.isOptional = isOptional
     this.zone = cut.zone
+    this.subject = { zone: cut.zone, type: question.type }
     this.probe = probe
     this.question = question
-    this.slist = new Slist(job, cut)
+    this.slist = new Slist(job, cut, question.type)
     this.recurse = cut.kind === 'forward'
     this.startedAt = job.host.clock.now()
     // Names under a stub or forward zone are the operator's own business.
@@ -94,31 +113,19 @@ export class Planner {
 
   /** An attempt to make, or a search for addresses that has begun. */
   next(now: number, anyUnderWay: boolean): Attempt | Promise<void> | undefined {
-    const sparingSockets = this.job.connections.isOnLastSocket && (this.mayRelay || this.relayed)
+    const { connecting, slots } = this.job.connections
+    // One more connect that hangs would leave the rest of the query without a socket.
+    const sparingSockets = connecting >= slots.mostSockets - 1 && (this.mayRelay || this.relayed)
     if (this.mayRelay && (now >= this.relayAt || sparingSockets)) return this.relay()
     if (sparingSockets) return undefined
     if (now >= this.firstSentAt + MINIMISED_SILENCE_MS) this.probe = this.question
     if (this.sends < (this.isOptional ? 2 : MAX_SENDS)) {
+      const early =
+        this.retry(now, { isRemedy: true }) ??
+        (connecting >= MAX_HANGING ? this.slist.searchForUnknown() : undefined)
+      if (early) return early
       const server = this.slist.next()
-      if (server) {
-        const { probe: question, recurse } = this
-        const { de } = this.job.servers.get(server.key, this.zone, now)
-        const withDe =
-          this.job.options.deleg.enabled &&
-          !recurse &&
-          (de !== 'shuns' || this.job.needsDe(this.zone))
-        return this.direct(
-          {
-            server,
-            question,
-            tries: 0,
-            edns: withDe ? 'de' : 'plain',
-            recurse,
-            isOptional: this.isOptional,
-          },
-          now,
-        )
-      }
+      if (server) return this.direct(this.firstAttempt(server, now), now)
       const next = this.slist.searchForUnknown() ?? this.retry(now)
       if (next) return next
       if (this.slist.hasUntried) return this.next(now, anyUnderWay)
@@ -130,24 +137,57 @@ export class Planner {
     return !anyUnderWay && this.mayRelay ? this.relay() : undefined
   }
 
-  /** Plans what might still work with a server whose attempt has ended. */
+  /** When the zone's servers were first asked. */
+  get beganAt(): number {
+    return this.firstSentAt
+  }
+
+  /** Whether a retry is planned that needs nothing else to happen first. */
+  get hasRetry(): boolean {
+    return (
+      !this.isOptional &&
+      this.sends < MAX_SENDS &&
+      this.retries.values().some(({ isPause }) => isPause)
+    )
+  }
+
+  /** Plans the next step with a server whose attempt has ended. Each changes one thing, so any mix of faults is got round. */
   ended(attempt: Attempt, result: Result): void {
     const { server, question } = attempt
+    const now = this.job.host.clock.now()
     this.retries.delete(server.key)
     if (result.kind !== 'unreachable' && result.kind !== 'dropped') this.unheard.delete(server.key)
-    if (server.identity === RELAY) return
-    if (result.kind === 'dropped') this.repeat(attempt, 0)
-    else if (result.kind === 'no-edns')
-      this.plan({ ...attempt, edns: attempt.edns === 'de' && 'plain' })
-    else if (result.kind === 'unusable' && question !== this.question) {
+    if (server.identity === RELAY || result.kind === 'unreachable') return
+    if (result.kind === 'read') {
+      // A top-level domain has too much to learn from whole names, and too many ways to lose a query.
+      if (
+        question === this.question &&
+        this.failedProbe.has(server.key) &&
+        this.zone.labelCount > 1
+      )
+        this.job.servers.habits.learn(server.key, this.zone, 'takesMinimised', false, now)
+      const mayNeedRd =
+        result.doubtful && !result.isAuthoritative && result.reading.kind === 'no-data'
+      if (mayNeedRd && !attempt.recurse) this.plan({ ...attempt, recurse: true })
+    } else if (result.kind === 'no-edns') {
+      this.ednsErrors.set(server.key, result.rcode)
+      this.plan({ ...attempt, edns: attempt.edns === 'de' && 'plain' }, { isRemedy: true })
+    } else if (result.kind !== 'unusable') this.repeat(attempt, 0)
+    else if (question !== this.question) {
       // The relaxed mode of RFC 9156 section 2.1.
       if (++this.minimisedErrors >= MAX_MINIMISED_ERRORS) this.probe = this.question
-      this.plan({ ...attempt, question: this.question })
-    } else if (result.kind === 'unusable' && result.offersRecursion && !attempt.recurse) {
-      this.plan({ ...attempt, recurse: true })
-    } else if (result.kind === 'read' && result.doubtful && !attempt.recurse) {
-      if (result.reading.kind === 'no-data') this.plan({ ...attempt, recurse: true })
-    }
+      if (result.rcode !== Rcode.SERVFAIL) this.failedProbe.add(server.key)
+      // If the error is the same without EDNS, that was not the cause.
+      const isEdnsCleared =
+        this.ednsErrors.has(server.key) && this.ednsErrors.get(server.key) === result.rcode
+      this.plan({
+        ...attempt,
+        question: this.question,
+        edns: attempt.edns || (isEdnsCleared && 'plain'),
+      })
+    } else if (result.offersRecursion && !attempt.recurse) this.plan({ ...attempt, recurse: true })
+    else if (result.rcode === Rcode.SERVFAIL && this.servfailRetries++ < SERVFAIL.retries)
+      this.repeat(attempt, now + SERVFAIL.afterMs, { isPause: true })
   }
 
   /**
@@ -165,6 +205,7 @@ export class Planner {
       this.plan({ ...attempt, edns: 'de' })
     else if (attempt.edns === 'de' && isUnaware && !needsDe)
       this.plan({ ...attempt, edns: 'plain' })
+    else if (!attempt.edns && !attempt.isRetry) this.plan({ ...attempt, edns: 'plain' })
   }
 
   /** The attempt has made the next try by itself, sooner. The one after that keeps its time. */
@@ -194,27 +235,45 @@ export class Planner {
     return {
       server,
       question: this.question,
-      tries: 0,
+      reuse: 'any',
       edns: 'plain',
       recurse: true,
       isOptional: this.isOptional,
     }
   }
 
-  private retry(now: number): Attempt | undefined {
-    const due = [...this.retries.values()].find(({ dueAt }) => dueAt <= now)
+  /** As the server, or another of the zone's, has shown that it must be asked. */
+  private firstAttempt(server: Server, now: number): Attempt {
+    const { job, zone, recurse, isOptional } = this
+    const {
+      takesDe,
+      takesEdns,
+      takesMinimised,
+      reuse = 'any',
+    } = job.servers.habits.get(server.key, zone, now)
+    const withDe = job.options.deleg.enabled && !recurse && (takesDe !== false || job.needsDe(zone))
+    const edns = takesEdns !== false && (withDe ? 'de' : 'plain')
+    const question = takesMinimised === false ? this.question : this.probe
+    return { server, question, edns, recurse, reuse, isOptional }
+  }
+
+  private retry(now: number, { isRemedy = false } = {}): Attempt | undefined {
+    const due = this.retries.values().find((one) => one.dueAt <= now && (one.isRemedy || !isRemedy))
     if (!due || this.isOptional) return undefined
     const { key } = due.attempt.server
     if (due.isRepeat) this.repeats.set(key, (this.repeats.get(key) ?? 0) + 1)
     const question = due.attempt.question === this.question ? this.question : this.probe
+    if (due.isRepeat && !due.isPause && this.lastAsked.get(key) !== question)
+      this.failedProbe.add(key)
     return this.direct({ ...due.attempt, question }, now)
   }
 
   private direct(attempt: Attempt, now: number): Attempt {
-    const { server, tries } = attempt
+    const { server, isRetry } = attempt
     this.sends++
+    this.lastAsked.set(server.key, attempt.question)
     this.firstSentAt = Math.min(this.firstSentAt, now)
-    if (!tries) this.unheard.add(server.key)
+    if (!isRetry) this.unheard.add(server.key)
     if (!this.failuresOf(server)) this.allFailedLately = false
     this.retries.delete(server.key)
     this.repeat(attempt, now + RESEND_MS)
@@ -222,27 +281,35 @@ export class Planner {
   }
 
   /** The last try is with the whole question and no unusual flag, in case the server drops either. */
-  private repeat(previous: Attempt, dueAt: number): void {
+  private repeat(previous: Attempt, dueAt: number, { isPause = false } = {}): void {
     const { server, edns } = previous
     const tries = (this.repeats.get(server.key) ?? 0) + 1
     if (tries >= MAX_TRIES) return
     const isLast = tries === MAX_TRIES - 1
-    const { de } = this.job.servers.get(server.key, this.zone, this.job.host.clock.now())
+    const { takesDe } = this.job.servers.habits.get(
+      server.key,
+      this.zone,
+      this.job.host.clock.now(),
+    )
     const attempt: Attempt = {
       ...previous,
-      tries: previous.tries + 1,
+      isRetry: true,
+      reuse: isPause ? previous.reuse : 'none',
       question: isLast ? this.question : previous.question,
-      edns: (de === 'takes' && !isLast) || this.job.needsDe(this.zone) ? edns : edns && 'plain',
+      edns: (takesDe && !isLast) || this.job.needsDe(this.zone) ? edns : edns && 'plain',
     }
-    this.retries.set(server.key, { attempt, dueAt, isRepeat: true })
+    this.retries.set(server.key, { attempt, dueAt, isRepeat: true, isPause })
   }
 
-  private plan(changed: Attempt): void {
-    const attempt = { ...changed, tries: changed.tries + 1 }
-    this.retries.set(attempt.server.key, { attempt, dueAt: 0, isRepeat: false })
+  private plan(changed: Attempt, { isRemedy = false } = {}): void {
+    this.retries.set(changed.server.key, {
+      attempt: { ...changed, isRetry: true },
+      dueAt: 0,
+      isRemedy,
+    })
   }
 
   private failuresOf({ key }: Server): number {
-    return this.job.servers.get(key, this.zone, this.job.host.clock.now()).failures
+    return this.job.servers.get(key, this.subject, this.job.host.clock.now()).failures
   }
 }

@@ -49,7 +49,7 @@ export class AddressFinder {
     )
   }
 
-  /** Undefined if the name does not exist or cannot be resolved, so that no other lookup will help. */
+  /** Undefined if the name does not exist, so that no lookup of another type will help. */
   async find(server: NameServer, source: AddressSource): Promise<readonly string[] | undefined> {
     const { job, accepts } = this
     const { name } = server
@@ -64,7 +64,7 @@ export class AddressFinder {
       return undefined
     } catch (error) {
       if (!isRecoverable(error)) throw error
-      return undefined
+      return []
     }
   }
 

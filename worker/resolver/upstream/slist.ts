@@ -30,6 +30,7 @@ export class Slist {
   readonly skipped = { blocked: 0, held: 0, forbidden: 0 }
   private readonly job: UpstreamJob
   private readonly cut: Cut
+  private readonly type: number
   private readonly finder: AddressFinder
   private readonly seen = new Set<string>()
   private readonly untried: Candidate[] = []
@@ -39,7 +40,8 @@ export class Slist {
   private lastSearches: Search[] = []
   private used = 0
 
-  constructor(job: UpstreamJob, cut: Cut) {
+  constructor(job: UpstreamJob, cut: Cut, type: number) {
+    this.type = type
     this.job = job
     this.cut = cut
     this.finder = new AddressFinder(job, cut)
@@ -113,8 +115,8 @@ export class Slist {
     const searches = (source: AddressSource, wanted: NameServer[]): Search[] =>
       wanted.map((server) => ({ server, source }))
     this.lastSearches = [
-      ...searches(Type.AAAA, [...glueless, ...doubted]),
       ...searches(Type.A, doubted),
+      ...searches(Type.AAAA, [...glueless, ...doubted]),
       ...searches('glue', [...glueless, ...doubted]),
     ]
   }
@@ -166,7 +168,11 @@ export class Slist {
     const now = host.clock.now()
     const key = endpointKey(endpoint)
     const reach = endpoint.transport === 'tcp' ? host.network.reach(endpoint.host) : 'open'
-    const { rtt, failures, heldUntil, lame } = servers.get(key, this.cut.zone, now)
+    const { rtt, failures, heldUntil, lame } = servers.get(
+      key,
+      { zone: this.cut.zone, type: this.type },
+      now,
+    )
     if (reach === 'blocked') this.skipped.blocked++
     // A configured server is all there is, and may be slow over a few names only.
     else if (now < heldUntil && this.cut.kind === 'delegation') this.skipped.held++

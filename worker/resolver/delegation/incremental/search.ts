@@ -125,7 +125,7 @@ async function cutAt(
   if (await isFromWildcard(parent, label, zone, candidate)) return 'wildcard'
   const expiresAt = Math.max(
     now + clampTtl(ttl, job.options.delegationTtl) * 1000,
-    job.budget.deadline,
+    job.budget.replyBy,
   )
   const link = decideLink(
     { link: proven, declaration: { verdict, aliases }, expiresAt },
