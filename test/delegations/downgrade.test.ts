@@ -2,8 +2,7 @@
 import { describe, expect, test } from 'vitest'
 import { dsText } from '../../demo/hierarchy.ts'
 import { generateKey } from '../../demo/keys.ts'
-import { Name } from '../../worker/dns/name.ts'
-import { dropping, isUnderLabel, SERVICE, side, twoSides } from '../support/delegations.ts'
+import { dropping, genuine, isUnderLabel, SERVICE, side, twoSides } from '../support/delegations.ts'
 import { makeQuery, records } from '../support/messages.ts'
 import { pinText } from '../support/providers.ts'
 import { answering, covered } from '../support/tamper.ts'
@@ -12,8 +11,6 @@ import { A, B, C, NET, ORG, ROOT, replying, signing, World } from '../support/wo
 const ROGUE = '66.0.0.1'
 const TO_ROGUE = `SVCB 1 ns.net. ipv4hint=${ROGUE}`
 const STRICT = { INCREMENTAL_DELEG: 'strict' }
-const genuine = (w, address, name, type) =>
-  w.zonesAt(address)[0].answer({ name: Name.parse(name), type }, 0x8000)
 const referral = (zone, ...more) => ({
   flags: 0x8000,
   rcode: 0,

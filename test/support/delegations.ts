@@ -1,8 +1,13 @@
+import { Name } from '../../worker/dns/name.ts'
 import { A, B, World } from './world.ts'
 
 export const SERVICE = `SVCB 1 ns.example.org. ipv4hint=${A}`
 export const isUnderLabel = ({ questions }) => /(^|\.)_deleg\./.test(questions[0].name.toString())
 export const dropping = { tap: (reply) => (isUnderLabel(reply) ? undefined : reply) }
+
+/** What the server at an address says when it is left alone. */
+export const genuine = (w, address, name, type) =>
+  w.zonesAt(address)[0].answer({ name: Name.parse(name), type }, 0x8000)
 
 /** A child that says "new" at A, and "old" at B, where its NS records lead. */
 export function twoSides(

@@ -13,6 +13,8 @@ export interface Proof {
   readonly spans: readonly Span[]
   /** An unsigned delegation could lie in the way, so the proof is only insecure (RFC 5155 section 9.2). */
   readonly optOut: boolean
+  /** Nothing but the opt-out span speaks for it, so a wildcard is not ruled out. */
+  readonly isOptOutAlone?: boolean
   /** The types at the name itself, if the proof shows that it exists. */
   readonly types?: readonly number[]
 }
@@ -57,7 +59,8 @@ export function proveNoData(chain: Chain, question: Question): Proof | undefined
     return { spans: [...absence.spans, ...wildcard.spans], optOut: absence.optOut }
   }
   // An unsigned delegation, or an empty non-terminal above one (RFC 5155 section 8.6, erratum 3441).
-  return absence.optOut && (!wildcard || isParentSide(question.type)) ? absence : undefined
+  const mayBeDelegated = absence.optOut && (!wildcard || isParentSide(question.type))
+  return mayBeDelegated ? { ...absence, isOptOutAlone: true } : undefined
 }
 
 /** No closer name than the wildcard exists (RFC 4035 section 5.3.4). */

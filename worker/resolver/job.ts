@@ -86,8 +86,8 @@ export function createJob(options: ResolverOptions, memory: Memory, host: Host):
       const wanted = mechanisms.flatMap((one) => one.pipeline?.(this, path, holder, probe) ?? [])
       return [...dnskeyQuery(this, path, probe), ...wanted]
     },
-    async renew(name) {
-      for (const one of mechanisms) await one.renew?.(this, name)
+    async renew(zones) {
+      for (const one of mechanisms) await one.renew?.(this, zones)
     },
     overridesDenials(zone) {
       return mechanisms.some((one) => one.overridesDenials?.(this, zone))

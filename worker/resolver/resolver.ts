@@ -4,6 +4,7 @@ import { Flag, Rcode, Type } from '../dns/codes.ts'
 import { Ede, type ExtendedError } from '../dns/edns.ts'
 import type { Question } from '../dns/message.ts'
 import type { Name } from '../dns/name.ts'
+import { lapsedForAnswer } from './answer/lapsed.ts'
 import { resolveLocally } from './answer/local-zones.ts'
 import { lookup } from './answer/lookup.ts'
 import { lookupParentSide } from './answer/parent-side.ts'
@@ -119,7 +120,11 @@ export class Resolver {
 
   private async miss(task: Task, scope: RequestScope): Promise<Outcome> {
     const { host } = scope
-    const cause = this.memory.failures.get(task.key, host.clock.now())
+    const { answers, failures } = this.memory
+    const now = host.clock.now()
+    // Only a lookup can bring back a stale answer whose assumptions have lapsed.
+    const hasLapsed = lapsedForAnswer({ ...task, answers }, task.question, now).length > 0
+    const cause = hasLapsed ? undefined : failures.get(task.key, now)
     const work: Promise<Outcome> = cause
       ? Promise.resolve(failure(cause, { code: Ede.CACHED_ERROR, text: '' }))
       : this.inTime(this.share(task, scope), scope)

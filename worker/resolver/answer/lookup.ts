@@ -9,6 +9,7 @@ import { isUnderAnchor } from '../validation/validator.ts'
 import { aliasQuestion, aliasTarget, checkChain, joinChain } from './aliases.ts'
 import { askAuthority } from './authority.ts'
 import type { AnswerJob } from './job.ts'
+import { renewFor } from './lapsed.ts'
 import { resolveLocally } from './local-zones.ts'
 import { synthesise } from './synthesis.ts'
 
@@ -30,7 +31,9 @@ export async function lookup(
   const isStep = aliases.length > 0 || job.dependents.length > 0
   // KV holds only what clients ask for, and is too slow to try for every step on the way.
   const tiers = isStep ? (['cache'] as const) : (['cache', 'kv'] as const)
-  const remembered = answers.fresh(question, host.clock.now(), job.accepts, goodAt)
+  const recall = (): Answer | undefined =>
+    answers.fresh(question, host.clock.now(), job.accepts, goodAt)
+  const remembered = recall() ?? (await renewFor(job, question).then(recall))
   if (remembered) host.tracer?.answer(question, 'memory')
   if (remembered) return remembered
   const synthesised = job.minExpiry ? undefined : synthesise(job, question)

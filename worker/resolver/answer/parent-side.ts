@@ -8,6 +8,7 @@ import type { Delegation } from '../base/cut.ts'
 import { findDelegation } from '../iteration/iterate.ts'
 import { ChainOfTrust } from '../validation/trust.ts'
 import type { AnswerJob } from './job.ts'
+import { renewFor } from './lapsed.ts'
 import { resolveLocally } from './local-zones.ts'
 import { lookup } from './lookup.ts'
 
@@ -17,6 +18,7 @@ import { lookup } from './lookup.ts'
  */
 export async function lookupParentSide(job: AnswerJob, question: Question): Promise<Answer> {
   const isLocal = resolveLocally(question, job.options.zones)
+  if (!isLocal) await renewFor(job, question)
   const delegation = isLocal ? undefined : await findDelegation(job, question.name)
   if (!delegation || (delegation.mechanism !== 'ns' && delegation.mechanism !== 'pinned'))
     return await lookup(job, question)

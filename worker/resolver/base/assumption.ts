@@ -1,3 +1,5 @@
+import type { Name } from '../../dns/name.ts'
+
 /**
  * Something that a lookup took for true without proof, such as that a zone whose test went unanswered
  * has no _deleg label. All that rests on it refers to the one object, and so stands or falls with it.
@@ -7,6 +9,8 @@ export interface Assumption {
   /** When it lapses, which is 0 once it is refuted. */
   until: number
   isConfirmed?: boolean
+  /** The zone whose test may bring it back once it has lapsed. */
+  readonly zone?: Name
 }
 
 export interface Assuming {
@@ -25,4 +29,11 @@ export function isConfirmed(data: Assuming): boolean {
 export function assumptionsOf(...sources: readonly Assuming[]): Assumption[] | undefined {
   const open = sources.flatMap(({ assumes = [] }) => assumes.filter((one) => !one.isConfirmed))
   return open.length ? [...new Set(open)] : undefined
+}
+
+/** The zones to test again, before any of this is given up. */
+export function lapsedZones(sources: readonly (Assuming | undefined)[], now: number): Name[] {
+  return sources
+    .flatMap((source) => source?.assumes ?? [])
+    .flatMap(({ zone, until }) => (zone && until && until <= now ? [zone] : []))
 }

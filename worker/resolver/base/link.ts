@@ -48,3 +48,5 @@ export function linkBytes(link: Link | undefined): number {
   const rdatas = [...(link?.ds ?? []), ...((link?.kind === 'signed' && link.keys?.rdatas) || [])]
   return rdatas.reduce((bytes, rdata) => bytes + 250 + rdata.length, 400)
 }
+
+export const isOptOut = (link: Link): boolean => link.kind === 'unsigned' && Boolean(link.optOut)

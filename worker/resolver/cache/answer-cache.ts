@@ -60,6 +60,11 @@ export class AnswerCache {
     return this.fresh(question, now, also, now - this.options.serveStaleSeconds * 1000)
   }
 
+  /** What memory has, whether or not it may be used. */
+  held(question: Question, also?: Unvalidated): (Answer | undefined)[] {
+    return [undefined, also].map((kind) => this.memory.peek(questionKey(question, kind)))
+  }
+
   /** Like `fresh`, from the shared stores. A stale answer found there is brought into memory too. */
   async load(
     question: Question,

@@ -86,6 +86,11 @@ export class CutCache {
     return child ? this.extend([...path, child], name, storage) : path
   }
 
+  /** What memory has, whether or not it may be used. */
+  held(zone: Name): Delegation | undefined {
+    return this.states.peek(zone.key)?.delegation
+  }
+
   /** The longer path that a store may yet give, if it was late when `path` was made. */
   laterFor(path: Path): Promise<Path | undefined> | undefined {
     return this.late.get(path)

@@ -21,8 +21,8 @@ export interface Mechanism {
   pipeline?(job: DelegationJob, path: Path, holder: Name, probe: Question): PipelinedQuery[]
   /** Whether the zone's referrals are no good without the DE flag. */
   needsDe?(job: DelegationJob, zone: Name): boolean
-  /** Called before the cached cuts on the way to a name are read. */
-  renew?(job: DelegationJob, name: Name): Promise<void>
+  /** Called before cached data is read that may rest on what was assumed of these zones. */
+  renew?(job: DelegationJob, zones: readonly Name[]): Promise<void>
   /** Whether the zone may delegate names that its own records deny. */
   overridesDenials?(job: DelegationJob, zone: Name): boolean
 }

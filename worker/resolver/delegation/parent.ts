@@ -58,21 +58,22 @@ export class Parent extends ZoneServers {
     this.context.assumes.push(assumption)
   }
 
-  /** Whether this lookup serves the delegation of `cut` itself. */
-  isNeededBy(cut: Name): boolean {
-    return this.job.dependents.includes(`cut ${cut.key}`)
+  /** Whether the name being resolved is one that the delegation of `cut` refers to. */
+  isAliasOf(cut: Name): boolean {
+    return this.job.dependents.at(-1) === `cut ${cut.key}`
   }
 
   /** Looks up data that the delegation of `cut` refers to. It is always validated, since the result is shared. */
   async lookUp(cut: Name, question: Question): Promise<Resolution> {
     const { job } = this
-    if (this.isNeededBy(cut) || job.dependents.length >= MAX_DEPENDENCY_DEPTH) {
+    const dependent = `cut ${cut.key}`
+    if (job.dependents.includes(dependent) || job.dependents.length >= MAX_DEPENDENCY_DEPTH) {
       throw new ResolutionError(
         Ede.NO_REACHABLE_AUTHORITY,
         `the delegation of ${cut} depends on itself, or on too many others`,
       )
     }
-    const answer = await job.lookUp(question, { dependent: `cut ${cut.key}` })
+    const answer = await job.lookUp(question, { dependent })
     this.context.assumes.push(...(answer.assumes ?? []))
     return answer.resolution(this.now)
   }

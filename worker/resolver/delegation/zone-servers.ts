@@ -56,6 +56,10 @@ export class ZoneServers {
     return this.job.host.clock.now()
   }
 
+  get isSigned(): boolean {
+    return this.keys !== undefined
+  }
+
   /** Asks all of the zone's servers if need be. Throws ResolutionError. */
   async demand<T>(question: Question, read: Read<T>): Promise<T> {
     const { job, path, zone } = this
@@ -83,8 +87,9 @@ export class ZoneServers {
 
   /** For work that an optional question leads to. Throws as `tryAsk` does. */
   async tryAwait<T>(work: Promise<T>): Promise<T> {
-    const dueAt = this.now + ASK_MS
-    const value = await this.wait(ASK_MS, work).catch((error: unknown) => {
+    const ms = ASK_MS + (this.isBackground ? OVERDUE_MS : 0)
+    const dueAt = this.now + ms
+    const value = await this.wait(ms, work).catch((error: unknown) => {
       throw error instanceof Bogus || isRecoverable(error) ? new Unanswered() : error
     })
     if (value === LATE) throw this.now < dueAt ? overBudget() : new Unanswered()

@@ -38,7 +38,6 @@ export async function iterate<T>(
   handler: StatementHandler<T>,
 ): Promise<IterationResult<T>> {
   const descent = new Descent(job, question, handler)
-  await job.renew(holderOf(question))
   return await descent.run(await job.pathTo(holderOf(question)))
 }
 

@@ -42,8 +42,6 @@ export interface IterationJob extends UpstreamJob {
   decide(received: Received): Promise<Decision>
   /** What else to ask the zone at the end of `path`. `probe` is as much of `holder` as it is shown. */
   pipeline(path: Path, holder: Name, probe: Question): PipelinedQuery[]
-  /** Gives lapsed assumptions about the way to a name another chance. */
-  renew(name: Name): Promise<void>
   /** Whether the zone may delegate names that its own records deny. */
   overridesDenials(zone: Name): boolean
 }

@@ -1,18 +1,29 @@
 import { LRUCache } from 'lru-cache'
 import type { Name } from '../../../dns/name.ts'
 import type { Assumption } from '../../base/assumption.ts'
-import type { ZoneServers } from '../zone-servers.ts'
 
 /**
  * How long a label counts as absent once its test has failed. In a signed zone that may be an attack,
  * so the time starts short, and doubles while the failures go on.
  */
 const FAILED_MS = { least: 60_000, most: 900_000 }
+/** How long it does in a signed zone whose test is under way, since the test may never end. */
+const UNTESTED_MS = 30_000
+
+/** A zone as one lookup sees it. */
+interface Sighting {
+  readonly zone: Name
+  readonly now: number
+  readonly isSigned: boolean
+}
 
 interface Absence {
   readonly assumption: Assumption
   failure?: { readonly at: number; readonly ms: number }
 }
+
+/** What was assumed of a zone while it was unsigned says nothing once it is signed. */
+const keyOf = (zone: Name, isSigned: boolean): string => `${isSigned} ${zone.key}`
 
 /** The zones whose label is taken to be absent without proof. No other isolate is told of them. */
 export class AssumedAbsent {
@@ -24,25 +35,26 @@ export class AssumedAbsent {
     },
   })
 
-  hasFailed(zone: Name, now: number): boolean {
-    const failure = this.zones.get(zone.key)?.failure
+  hasFailed({ zone, now, isSigned }: Sighting): boolean {
+    const failure = this.zones.get(keyOf(zone, isSigned))?.failure
     return failure !== undefined && now < failure.at + failure.ms
   }
 
-  /** Whether what rests on a failed test has lapsed, and the test has not been made again. */
+  /** Whether what was assumed of a signed zone has lapsed, and the test has not been made again. */
   hasLapsed(zone: Name, now: number): boolean {
-    return now >= (this.zones.get(zone.key)?.assumption.until ?? Infinity)
+    return now >= (this.zones.get(keyOf(zone, true))?.assumption.until ?? Infinity)
   }
 
   /** That the label is absent. */
-  assume(zone: Name): Assumption {
-    return this.of(zone).assumption
+  assume(sighting: Sighting): Assumption {
+    return this.of(sighting).assumption
   }
 
   /** What has lapsed stands again, or a zone that always fails the test would have nothing cached. */
-  fail({ zone, now, keys }: ZoneServers, { isSigned = keys !== undefined } = {}): void {
-    if (this.hasFailed(zone, now)) return
-    const absence = this.of(zone)
+  fail(sighting: Sighting): void {
+    if (this.hasFailed(sighting)) return
+    const { now, isSigned } = sighting
+    const absence = this.of(sighting)
     const doubled = absence.failure ? 2 * absence.failure.ms : FAILED_MS.least
     const ms = isSigned ? Math.min(doubled, FAILED_MS.most) : FAILED_MS.most
     absence.failure = { at: now, ms }
@@ -50,15 +62,19 @@ export class AssumedAbsent {
   }
 
   resolve(zone: Name, { isPresent }: { isPresent: boolean }): void {
-    const assumption = this.zones.peek(zone.key)?.assumption
-    if (assumption)
-      Object.assign(assumption, { until: isPresent ? 0 : Infinity, isConfirmed: !isPresent })
-    this.zones.delete(zone.key)
+    for (const key of [keyOf(zone, true), keyOf(zone, false)]) {
+      const assumption = this.zones.peek(key)?.assumption
+      if (assumption)
+        Object.assign(assumption, { until: isPresent ? 0 : Infinity, isConfirmed: !isPresent })
+      this.zones.delete(key)
+    }
   }
 
-  private of(zone: Name): Absence {
-    const absence = this.zones.get(zone.key) ?? { assumption: { until: Infinity } }
-    if (!this.zones.has(zone.key)) this.zones.set(zone.key, absence)
+  private of({ zone, now, isSigned }: Sighting): Absence {
+    const key = keyOf(zone, isSigned)
+    const until = isSigned ? now + UNTESTED_MS : Infinity
+    const absence = this.zones.get(key) ?? { assumption: { zone, until } }
+    if (!this.zones.has(key)) this.zones.set(key, absence)
     return absence
   }
 }

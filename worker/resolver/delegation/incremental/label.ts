@@ -32,6 +32,10 @@ export function wasSeen({ cuts, host }: DelegationJob, zone: Name): boolean {
   return Boolean(held?.certain && host.clock.now() < held.expiresAt + SEEN_MS)
 }
 
+export function isBindingIfSigned(job: DelegationJob, zone: Name): boolean {
+  return job.options.incrementalDeleg === 'strict' || wasSeen(job, zone)
+}
+
 export class Label {
   /**
    * Undefined while it is not known. It is read once, so that it cannot expire half way through a search.
@@ -51,8 +55,8 @@ export class Label {
 
   /** Whether a failure under the label fails the lookup, since going on by NS would be a downgrade. */
   get isBinding(): boolean {
-    const { job, zone, keys } = this.servers
-    return keys !== undefined && (job.options.incrementalDeleg === 'strict' || wasSeen(job, zone))
+    const { job, zone, isSigned } = this.servers
+    return isSigned && isBindingIfSigned(job, zone)
   }
 
   /** Throws ResolutionError if the label is binding, and else as `tryAsk` does. */
@@ -110,7 +114,8 @@ export class Label {
   /** Reads the test's reply once the response has gone, however late it is. */
   async testInBackground(): Promise<void> {
     const { servers, absent } = this
-    if (this.isPresent !== undefined) return
+    const { isPresent } = this
+    if (isPresent !== undefined) return absent.resolve(servers.zone, { isPresent })
     servers.isBackground = true
     try {
       await this.test()
@@ -118,7 +123,7 @@ export class Label {
       if (!(error instanceof Unanswered)) throw error
       absent.fail(servers)
       // In an unsigned zone there is nothing to protect.
-      if (!servers.keys) absent.assume(servers.zone).isConfirmed = true
+      if (!servers.keys) absent.assume(servers).isConfirmed = true
     }
   }
 

@@ -1,10 +1,10 @@
 // SVCB records under a zone's _deleg label (draft-homburg-deleg-incremental-deleg).
 
 import type { Question } from '../../../dns/message.ts'
-import { Name } from '../../../dns/name.ts'
+import type { Name } from '../../../dns/name.ts'
 import { questionKey } from '../../base/answer.ts'
 import { delegationsOf, lastCut, type Path } from '../../base/cut.ts'
-import { BudgetError, isRecoverable, ResolutionError } from '../../base/failure.ts'
+import { BudgetError, isRecoverable } from '../../base/failure.ts'
 import type { ResolverOptions } from '../../base/options.ts'
 import { configuredCutFor } from '../../base/options.ts'
 import type { Attempt } from '../../upstream/attempt.ts'
@@ -16,7 +16,7 @@ import type { Found, Mechanism } from '../mechanism.ts'
 import type { Parent } from '../parent.ts'
 import { Unanswered, ZoneServers } from '../zone-servers.ts'
 import { AssumedAbsent } from './assumed-absent.ts'
-import { knownState, Label, wasSeen } from './label.ts'
+import { isBindingIfSigned, knownState, Label, wasSeen } from './label.ts'
 import { delegationPoint, presenceTest } from './names.ts'
 import { carriedIn, type Reply } from './reply.ts'
 import { search } from './search.ts'
@@ -35,12 +35,14 @@ class IncrementalDeleg implements Mechanism {
 
   overridesDenials(job: DelegationJob, zone: Name): boolean {
     const isForwarded = configuredCutFor(zone, job.options).kind === 'forward'
-    return !isForwarded && knownState(job, zone)?.state !== 'absent'
+    const hasFallenBack =
+      !isBindingIfSigned(job, zone) &&
+      this.absent.hasFailed({ zone, now: job.host.clock.now(), isSigned: true })
+    return !isForwarded && !hasFallenBack && knownState(job, zone)?.state !== 'absent'
   }
 
   /** The test decides whether what has lapsed comes back, so a parent that is down takes nothing with it. */
-  async renew(job: DelegationJob, name: Name): Promise<void> {
-    const zones = [Name.root, ...name.descentFrom(Name.root)]
+  async renew(job: DelegationJob, zones: readonly Name[]): Promise<void> {
     const lapsed = zones.filter((zone) => this.absent.hasLapsed(zone, job.host.clock.now()))
     await Promise.all(lapsed.map((zone) => this.testAgain(job, zone)))
   }
@@ -51,7 +53,11 @@ class IncrementalDeleg implements Mechanism {
     const isUnchecked = delegationsOf(path).some((cut) => cut.isUnchecked)
     if (kind === 'forward' || !test || holder.isWithin(test.name) || isUnchecked) return []
     const state = knownState(job, zone)?.state
-    if (state === 'absent' || this.absent.hasFailed(zone, job.host.clock.now())) return []
+    const now = job.host.clock.now()
+    const hasFailed = [true, false].some((isSigned) =>
+      this.absent.hasFailed({ zone, now, isSigned }),
+    )
+    if (state === 'absent' || hasFailed) return []
 
     const onAnswered = (attempt: Attempt): void =>
       this.testLater(job, zone, async () => {
@@ -85,13 +91,13 @@ class IncrementalDeleg implements Mechanism {
       (zone.equals(lastCut(path).zone) && !parent.context.isUnchecked && !parent.attempt.recurse)
     const label = new Label(parent, this.absent)
     if (!points.length || !isCredible || label.isPresent === false) return undefined
-    if (!label.isBinding && this.absent.hasFailed(zone, parent.now))
-      return this.assumeAbsent(parent)
+    if (!label.isBinding && this.absent.hasFailed(parent)) return this.assumeAbsent(parent)
     // A referral or a denial waits for the label. The zone's own data does not, and neither does what
     // comes by the relay, where the test would cost one of the lookup's subrequests.
     const isUrgent = async (): Promise<boolean> =>
       parent.attempt.recurse || (parent.context.isOwnData && !(await isHinted(parent, points)))
-    if (!label.isBinding && (await isUrgent())) {
+    // Another request may see the label during the wait.
+    if (!label.isBinding && (await isUrgent()) && !label.isBinding) {
       if (keys) this.testLater(job, zone, async () => parent)
       return this.assumeAbsent(parent)
     }
@@ -116,7 +122,7 @@ class IncrementalDeleg implements Mechanism {
     if (error instanceof Unanswered) {
       this.absent.fail(parent)
       if (label.isPresent !== undefined) return undefined
-      parent.assume(this.absent.assume(zone))
+      parent.assume(this.absent.assume(parent))
       this.testLater(job, zone, async () => parent)
     } else if (error instanceof BudgetError) {
       // Any zone can use up a lookup's budget, which must not turn off another's label for everyone.
@@ -128,23 +134,26 @@ class IncrementalDeleg implements Mechanism {
     return undefined
   }
 
+  /** The lookup waits no longer than for any test, but a late reply still ends the fallback. */
   private async testAgain(job: DelegationJob, zone: Name): Promise<void> {
     const path = await job.pathTo(zone)
     const bare = new ZoneServers(job, path, zone)
-    try {
-      const trust = await bare.tryAwait(new ChainOfTrust(job, path).at(zone))
+    const test = new ChainOfTrust(job, path).at(zone).then(async (trust) => {
       // If it is a signed zone no longer, nothing that was assumed of it is worth keeping.
-      if (!trust.secure || !trust.zone.equals(zone)) this.absent.resolve(zone, { isPresent: true })
-      else await new Label(new ZoneServers(job, path, zone, trust), this.absent).test()
-    } catch (error) {
-      if (!(error instanceof Unanswered || error instanceof ResolutionError)) throw error
+      const isSigned = trust.secure && trust.zone.equals(zone)
+      if (!isSigned || wasSeen(job, zone)) this.absent.resolve(zone, { isPresent: true })
+      else await new Label(new ZoneServers(job, path, zone, trust), this.absent).testInBackground()
+    })
+    job.afterwards.set(`_deleg again ${zone.key}`, () => test)
+    await bare.tryAwait(test).catch((error: unknown) => {
       if (error instanceof Unanswered && !wasSeen(job, zone))
-        this.absent.fail(bare, { isSigned: true })
-    }
+        this.absent.fail({ zone, now: bare.now, isSigned: true })
+      else bare.ignoreFailure(error)
+    })
   }
 
   private assumeAbsent(parent: Parent): undefined {
-    if (parent.keys) parent.assume(this.absent.assume(parent.zone))
+    if (parent.keys) parent.assume(this.absent.assume(parent))
     return undefined
   }
 

@@ -8,6 +8,7 @@ import { cacheTtl, isDenial } from '../../../dns/rrset.ts'
 import { Bogus, type Context } from '../../../dnssec/context.ts'
 import { isCompact, type Span } from '../../../dnssec/span.ts'
 import { type Sections, type Verdict, validateStatement } from '../../../dnssec/statement.ts'
+import { isOptOut } from '../../base/link.ts'
 import {
   type Reading,
   type Referral,
@@ -32,9 +33,12 @@ export function readReply(
   context: Context,
 ): Reply {
   const { job, keys, path, zone: apex } = servers
+  // An opt-out span covers every name that a wildcard under the label answers for.
+  const takesOptOut = question.name.labelCount <= apex.labelCount + 1
   if (reading.kind === 'referral') {
     const { zone, proof, ns } = reading
-    if (keys && !new Links(job, path).fromProof(keys, zone, proof, context))
+    const link = keys && new Links(job, path).fromProof(keys, zone, proof, context)
+    if (keys && (!link || (isOptOut(link) && !takesOptOut)))
       throw new Bogus(Ede.DNSSEC_BOGUS, apex, `nothing proves that ${zone} is delegated`)
     // What lies beyond a cut is not this zone's word.
     return { rcode: Rcode.NXDOMAIN, answer: [], authority: ns ? [ns] : [], exists: false }
@@ -42,6 +46,8 @@ export function readReply(
   const verdict = keys && validateStatement(reading, question, keys, context)
   const { rcode, answer, authority } = verdict ?? reading
   const proof = verdict?.proof
+  if (proof?.isOptOutAlone && !takesOptOut)
+    throw new Bogus(Ede.NSEC_MISSING, apex, `nothing rules out a wildcard for ${question.name}`)
   // NODATA by way of a wildcard or an opt-out span, or in place of NXDOMAIN (RFC 9824).
   const isDenied =
     !answer.length && proof !== undefined && (proof.types?.includes(Type.NXNAME) ?? true)

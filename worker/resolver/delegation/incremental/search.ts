@@ -3,9 +3,10 @@ import { Type } from '../../../dns/codes.ts'
 import { Ede } from '../../../dns/edns.ts'
 import type { Question } from '../../../dns/message.ts'
 import type { Name } from '../../../dns/name.ts'
+import { isDenial } from '../../../dns/rrset.ts'
 import { Bogus } from '../../../dnssec/context.ts'
 import { pinsIn } from '../../../dnssec/pins.ts'
-import type { Link } from '../../base/link.ts'
+import { isOptOut } from '../../base/link.ts'
 import { clampTtl } from '../../base/options.ts'
 import { decideLink } from '../../validation/decide-link.ts'
 import { contextOf } from '../../validation/links.ts'
@@ -22,8 +23,6 @@ const MAX_UNSIGNED_POINTS = 6
 
 type Service = Extract<Destination, { kind: 'servers' }>
 
-const isOptOut = (link: Link): boolean => link.kind === 'unsigned' && Boolean(link.optOut)
-
 export async function search(parent: Parent, label: Label): Promise<Found | undefined> {
   const { zone: apex, holder, child, keys, reading } = parent
   const referred = reading.kind === 'referral' ? reading.zone : undefined
@@ -34,8 +33,7 @@ export async function search(parent: Parent, label: Label): Promise<Found | unde
     const point = delegationPoint(apex, zone)
     const reply = point && (await askPoint(parent, label, point))
     if (!reply?.exists) return undefined
-    // A zone may keep the targets of its aliases itself, and those names are not delegated by them.
-    if (!isShown && parent.isNeededBy(zone)) return undefined
+    if (!isShown && parent.isAliasOf(zone)) return keptByParent(parent)
     const destination = await follow(parent, zone, reply)
     if (destination.kind === 'absent' || destination.kind === 'legacy') return undefined
     if (destination.kind === 'dangling')
@@ -54,6 +52,13 @@ export async function search(parent: Parent, label: Label): Promise<Found | unde
     }
     if (isShown && !(await mayLieBelow(parent, zone))) return undefined
   }
+  return undefined
+}
+
+/** A zone may keep the targets of its aliases itself. Nothing else that it says of such a name is kept. */
+function keptByParent(parent: Parent): undefined {
+  const { reading, context, now } = parent
+  if (!context.isOwnData || reading.authority.some(isDenial)) parent.assume({ until: now })
   return undefined
 }
 

@@ -1,0 +1,29 @@
+// Cached data that rests on a lapsed assumption is not lost until the assumption has been tested again.
+
+import type { Question } from '../../dns/message.ts'
+import { Name } from '../../dns/name.ts'
+import { lapsedZones } from '../base/assumption.ts'
+import { aliasQuestion } from './aliases.ts'
+import type { AnswerJob } from './job.ts'
+
+/** The zones whose tests stand between a question and the answers in memory. */
+export function lapsedForAnswer(
+  { answers, accepts }: Pick<AnswerJob, 'answers' | 'accepts'>,
+  question: Question,
+  now: number,
+): Name[] {
+  const questions = [question, aliasQuestion(question) ?? question]
+  return lapsedZones(
+    questions.flatMap((asked) => answers.held(asked, accepts)),
+    now,
+  )
+}
+
+/** The zones above the name, and any others that its answer or its cuts were reached through. */
+export async function renewFor(job: AnswerJob, question: Question): Promise<void> {
+  const now = job.host.clock.now()
+  const above = [Name.root, ...question.name.descentFrom(Name.root)]
+  const cuts = above.map((zone) => job.cuts.held(zone))
+  const zones = [...above, ...lapsedZones(cuts, now), ...lapsedForAnswer(job, question, now)]
+  await job.renew([...new Map(zones.map((zone) => [zone.key, zone])).values()])
+}
