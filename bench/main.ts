@@ -3,18 +3,22 @@ import { execFileSync, spawnSync } from 'node:child_process'
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { browsing } from './browsing.ts'
 import { coldCpu, coldLookups } from './cold.ts'
 import { crashes } from './crashes.ts'
 import { differential } from './differential.ts'
 import { faults } from './faults.ts'
 import { largeList } from './large-list.ts'
 import { rates } from './rates.ts'
+import { storeDelays } from './stores.ts'
 import { tampering } from './tampering.ts'
 import { floods, memory, storageCalls } from './workloads.ts'
 
 const PARTS: Readonly<Record<string, (scratch: string) => Promise<void>>> = {
   rates,
   cold: coldLookups,
+  browsing,
+  stores: storeDelays,
   cpu: coldCpu,
   storage: storageCalls,
   memory,

@@ -16,6 +16,8 @@ export interface Manner {
 export class NameServers {
   readonly sockets = new Set<Socket>()
   readonly asked: string[] = []
+  /** How many queries each address has had. */
+  readonly askedAt = new Map<string, number>()
   connections = 0
   private readonly listeners: Pick<Server, 'close'>[] = []
 
@@ -28,6 +30,7 @@ export class NameServers {
       const answer = (bytes: Uint8Array): Uint8Array => {
         const query = decodeMessage(bytes)
         this.asked.push(questionToText(query.questions[0]))
+        this.askedAt.set(address, (this.askedAt.get(address) ?? 0) + 1)
         return encodeMessage(answerFrom(zones, query))
       }
       const tcp = createServer({ noDelay: true }, (socket) => this.converse(socket, answer, manner))

@@ -14,7 +14,7 @@ import { resolveLocally } from './local-zones.ts'
 import { synthesise } from './synthesis.ts'
 
 /** How long the stores have for an answer before the name servers are asked as well. */
-const HEAD_START_MS = 10
+const HEAD_START_MS = 7
 
 /** `aliases` are the names that led here. The question's name is in lower case. */
 export async function lookup(

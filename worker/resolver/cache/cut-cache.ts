@@ -23,7 +23,7 @@ import { ZoneRateLimit } from './zone-rate-limit.ts'
 
 const MEMORY_BYTES = 8 << 20
 /** How long the stores have for a cut before its parent is asked as well. */
-const HEAD_START_MS = 15
+const HEAD_START_MS = 12
 const NO_CUT_MS = 600_000
 const MIN_RENEWAL_MS = 1_800_000
 
@@ -72,8 +72,9 @@ export class CutCache {
     if (parent.kind === 'forward') return path
     const below = [...name.descentFrom(parent.zone)]
     let child = this.fromMemory(parent, below, storage.now())
-    if (!child) {
-      const loading = this.fromStores(parent, below, storage)
+    const candidates = child ? [] : this.mayBeStored(parent, below, storage.now())
+    if (candidates.length) {
+      const loading = this.fromStores(parent, candidates, storage)
       const stored = await storage.withHeadStart(['cache', 'objects'], HEAD_START_MS, loading)
       if (stored !== LATE) child = stored
       else
@@ -203,18 +204,22 @@ export class CutCache {
       .find((delegation) => delegation && isUsableUnder(parent, delegation, now))
   }
 
-  /** Most zones have no children, and cost no call. Under the others, random names run dry. */
+  /** Most zones have no children, and cost no call. */
+  private mayBeStored(parent: Cut, names: readonly Name[], now: number): Name[] {
+    const depths =
+      parent.kind === 'delegation'
+        ? this.states.peek(parent.zone.key)?.childDepths
+        : [parent.zone.labelCount + 1]
+    return names.filter((zone) => depths?.includes(zone.labelCount) && !this.isNoCut(zone, now))
+  }
+
+  /** Random names run dry. */
   private async fromStores(
     parent: Cut,
     names: readonly Name[],
     storage: Storage,
   ): Promise<Delegation | undefined> {
-    const depths =
-      parent.kind === 'delegation'
-        ? this.states.peek(parent.zone.key)?.childDepths
-        : [parent.zone.labelCount + 1]
     for (const zone of names) {
-      if (!depths?.includes(zone.labelCount) || this.isNoCut(zone, storage.now())) continue
       if (!this.misses.take(parent.zone, storage.now())) return undefined
       const delegation = await this.load(parent, zone, storage)
       if (!delegation) continue

@@ -70,7 +70,13 @@ export class Storage {
     usualMs: number,
     reads: Promise<T>,
   ): Promise<T | typeof LATE> {
-    return within(this.host.clock, this.health.headStartMs(tiers, usualMs), reads)
+    const { host, health } = this
+    const counted = reads.then((found) => {
+      health.countLook(tiers, { isHit: found !== undefined })
+      return found
+    })
+    const ms = health.headStartMs(tiers, usualMs)
+    return ms ? within(host.clock, ms, counted) : Promise.resolve(LATE)
   }
 
   /** Of several writes under one key, the last is made, if what `data` assumes is confirmed by then. */

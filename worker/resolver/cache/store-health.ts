@@ -7,11 +7,15 @@ const RARE_HITS = { share: 0.02, of: 100, readOneIn: 32 }
 /** Stores on this machine get this long, for as long as they mostly answer in less than `ifUnderMs`. */
 const LOCAL_HEAD_START = { ms: 150, ifUnderMs: 50 }
 
+/** After so many misses in a row the stores get no head start, until one of them has a hit again. */
+const MISSES_BEFORE_RACE = 16
+
 /** What an isolate has learned of the stores: which are failing, slow, or seldom of use. */
 export class StoreHealth {
   private readonly failing = new Map<string, { failures: number; restUntil: number }>()
   private readonly yields = new Map<string, { reads: number; hits: number; skipped: number }>()
   private readonly readMs = new Map<string, number>()
+  private readonly missesInRow = new Map<string, number>()
   private readonly areLocal: boolean
 
   constructor({ hasLocalStores }: ResolverOptions) {
@@ -20,10 +24,16 @@ export class StoreHealth {
 
   /** How long reads from these stores may keep the name servers waiting, where that is `usualMs` deployed. */
   headStartMs(tiers: readonly string[], usualMs: number): number {
+    if ((this.missesInRow.get(`${tiers}`) ?? 0) >= MISSES_BEFORE_RACE) return 0
     const areQuick = tiers.every(
       (tier) => (this.readMs.get(tier) ?? 0) < LOCAL_HEAD_START.ifUnderMs,
     )
     return this.areLocal && areQuick ? LOCAL_HEAD_START.ms : usualMs
+  }
+
+  /** For each look in these stores that was offered a head start, however late it ends. */
+  countLook(tiers: readonly string[], { isHit }: { isHit: boolean }): void {
+    this.missesInRow.set(`${tiers}`, isHit ? 0 : (this.missesInRow.get(`${tiers}`) ?? 0) + 1)
   }
 
   took(tier: string, ms: number): void {
