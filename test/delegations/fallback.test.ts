@@ -1,12 +1,16 @@
 // What rests on a failed presence test: it ends when the label shows, and takes nothing with it otherwise.
 import { describe, expect, test } from 'vitest'
-import { dropping, genuine, isUnderLabel, SERVICE, side, twoSides } from '../support/delegations.ts'
-import { makeQuery } from '../support/messages.ts'
-import { A, B, C, ORG, signing, World } from '../support/world.ts'
-
-const OFF = { DELEG: 'false', INCREMENTAL_DELEG: 'false' }
-const DOWN = { connect: 'refuse' }
-const nameOf = (reply) => `${reply.questions[0].name}`
+import {
+  dropping,
+  genuine,
+  isUnderLabel,
+  SERVICE,
+  same,
+  side,
+  twoSides,
+} from '../support/delegations.ts'
+import { makeQuery, records } from '../support/messages.ts'
+import { A, B, C, DOWN, ORG, signing, World } from '../support/world.ts'
 
 describe('the fallback ends', () => {
   test('at a parent that is further away than a lookup waits', async () => {
@@ -110,13 +114,6 @@ describe('the fallback ends', () => {
   })
 })
 
-async function same(run) {
-  const [off, got] = [await run(OFF), await run({})]
-  const brief = ({ rcode, data, secure }) => ({ rcode, data: data.at(-1), secure })
-  expect(off.rcode, `OFF ${off.why}`).not.toBe('SERVFAIL')
-  expect(brief(got), got.why).toEqual(brief(off))
-}
-
 describe('no harm once a failed test has lapsed:', () => {
   test("a cut that rests on it by way of a server's address", () =>
     same(async (settings) => {
@@ -178,3 +175,54 @@ test('no harm: spans still answer for a zone that dropped the test', () =>
     w.servers[A] = DOWN
     return w.check('b.example.org')
   }))
+
+describe('a stored label', () => {
+  async function seen() {
+    const w = twoSides(`example._deleg ${SERVICE}\nother._deleg ${SERVICE}`)
+    w.zone('other.org', A, '* TXT new', { delegation: `@ NS old\nold A ${B}` })
+    w.zone('other.org', B, '* TXT old', { delegation: '' })
+    w.signTop()
+    expect(await side(w)).toBe('new')
+    await w.advance(5)
+    w.restart()
+    w.servers[ORG] = dropping
+    return w
+  }
+  test('binds a new isolate', async () => {
+    expect(await side(await seen(), 'www.other.org')).toBe('SERVFAIL')
+  })
+  test('binds an isolate that has read it late', async () => {
+    const w = await seen()
+    w.stores.delays = { cache: 60, kv: 60, objects: 60 }
+    await side(w, 'none.org')
+    await w.advance(5)
+    expect(await side(w, 'www.other.org')).toBe('SERVFAIL')
+  })
+  test('is not erased from the stores by an isolate that has read it late', async () => {
+    const w = await seen()
+    w.stores.delays = { cache: 60, kv: 60, objects: 60 }
+    await side(w, 'none.org')
+    w.stores.delays = {}
+    await w.advance(5)
+    w.restart()
+    expect(await side(w, 'www.other.org')).toBe('SERVFAIL')
+  })
+})
+
+test.each([{}, { INCREMENTAL_DELEG: 'strict' }])(
+  'an unsigned denial of the label does not outlive the signing of its zone, %o',
+  async (settings) => {
+    const w = twoSides(`example._deleg ${SERVICE}`, { settings }).signTop()
+    w.org.change({ signing: undefined })
+    const authority = records('org. 86400 SOA a. b. 1 1 1 1 86400')
+    w.servers[ORG] = {
+      tap: (reply) => (isUnderLabel(reply) ? { ...reply, rcode: 3, answer: [], authority } : reply),
+    }
+    await side(w, 'none.org')
+    w.servers[ORG] = undefined
+    w.org.change({ signing: signing() })
+    await w.advance(8000)
+    expect((await w.check('org', 'SOA')).secure).toBe(true)
+    expect(await side(w)).toBe('new')
+  },
+)

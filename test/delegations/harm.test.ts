@@ -1,12 +1,11 @@
 // Zones that use none of the newer delegations, on servers that mishandle our looking for them.
 import { describe, expect, test } from 'vitest'
 import { Name } from '../../worker/dns/name.ts'
-import { dropping, isUnderLabel } from '../support/delegations.ts'
+import { dropping, hasDe, isUnderLabel } from '../support/delegations.ts'
 import { covered, editing } from '../support/tamper.ts'
 import { A, addresses, B, C, ORG, RELAY, signing, World } from '../support/world.ts'
 
 const OFF = { DELEG: 'false', INCREMENTAL_DELEG: 'false' }
-const hasDe = ({ edns }) => Boolean(edns?.flags & 0x2000)
 const failing = (rcode) => (reply) => ({ ...reply, rcode, answer: [], authority: [] })
 const FAULTS = [
   ['refuse', failing(5)],

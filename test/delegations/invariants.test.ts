@@ -5,6 +5,13 @@ import { runScenario, SCENARIOS_PER_HIERARCHY } from '../../bench/tampering/scen
 
 const PER_HIERARCHY = 5
 
+test.each([8544, 14285, 16231, 18142, 18864])(
+  'scenario %i, which few others resemble',
+  async (scenario) => {
+    expect((await runScenario(scenario)).violation).toBeUndefined()
+  },
+)
+
 test('no harm and no downgrade, in generated scenarios', { timeout: 180_000 }, async () => {
   const holds = fc.asyncProperty(fc.noBias(fc.nat(1_000_000)), async (hierarchy) => {
     for (let i = 0; i < PER_HIERARCHY; i++) {

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { makeQuery, records } from '../support/messages.ts'
-import { A, B, ORG, ROOT, replying, World } from '../support/world.ts'
+import { A, B, ORG, ROOT, replying, silent, World } from '../support/world.ts'
 
 function world(settings) {
   const w = new World(settings)
@@ -175,4 +175,33 @@ test("renewing a short-lived proof is not written to the cut's object", async ()
   await w.ask('b.example.org')
   expect(w.askedOf(ORG)).toContain('example.org. DS')
   expect(w.stores.calls).not.toContain('objects write enam/example.org.')
+})
+
+describe('a slow store', () => {
+  const SLOW = { cache: 2, kv: 100, objects: 200 }
+
+  test('is not waited for, and is used if it is still first', async () => {
+    const w = new World()
+    w.zone('example.org', A, '* A 192.0.2.1')
+    w.stores.delays = SLOW
+    const order = []
+    w.servers[A] = { tap: (reply) => order.push('server') && reply }
+    w.clock.after(SLOW.kv, () => order.push('store'))
+    await w.ask('www.example.org')
+    expect(order[0]).toBe('server')
+
+    w.restart()
+    w.stores.faults.cache = 'empty'
+    w.servers[ROOT] = w.servers[ORG] = silent
+    expect((await w.ask('mail.example.org')).data).toEqual(['192.0.2.1'])
+  })
+
+  test('that never hits is seldom read', async () => {
+    const w = new World()
+    w.zone('example.org', A, '* A 192.0.2.1')
+    for (let i = 0; i < 100; i++) await w.ask(`h${i}.example.org`)
+    w.clearLogs()
+    for (let i = 100; i < 164; i++) await w.ask(`h${i}.example.org`)
+    expect(w.stores.count('kv read')).toBe(2)
+  })
 })

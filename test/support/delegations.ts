@@ -1,3 +1,4 @@
+import { expect } from 'vitest'
 import { Name } from '../../worker/dns/name.ts'
 import { A, B, World } from './world.ts'
 
@@ -25,4 +26,15 @@ export function twoSides(
 export async function side(w, name = 'www.example.org') {
   const { data, rcode } = await w.check(name, 'TXT')
   return data[0]?.slice(1, -1) ?? rcode
+}
+
+export const hasDe = ({ edns }) => Boolean(edns?.flags & 0x2000)
+
+/** Runs a scenario with the newer delegations off and on, and expects the same responses. */
+export async function same(run) {
+  const brief = ({ rcode, data, secure }) => ({ rcode, data: data.at(-1), secure })
+  const off = [await run({ DELEG: 'false', INCREMENTAL_DELEG: 'false' })].flat()
+  const got = [await run({})].flat()
+  expect(off.map(({ rcode }) => rcode)).not.toContain('SERVFAIL')
+  expect(got.map(brief), got.map(({ why }) => why).find(Boolean)).toEqual(off.map(brief))
 }

@@ -38,6 +38,7 @@ export class FakeNetwork {
     opened.catch(free)
     const socket = {
       ...this.streams(peer),
+      address,
       opened,
       startTls: ({ expectedServerHostname }) => {
         this.tlsPeers.push(expectedServerHostname)
@@ -78,6 +79,11 @@ export class FakeNetwork {
     const deframer = new Deframer()
     let queries = 0
     return {
+      hangUp: end,
+      /** Nothing more is heard on it, as when the request that opened it is cancelled. */
+      mute: () => {
+        output = undefined
+      },
       readable: new ReadableStream({
         start: (controller) => {
           output = controller

@@ -42,6 +42,8 @@ export class WatchedStores {
   calls = []
   /** By store: 'throw' or 'hang'. The Cache API may also be 'empty', as on workers.dev. */
   faults = {}
+  /** By store, how many milliseconds a read takes. */
+  delays = {}
   kvWrittenAt = new Map()
 
   constructor(stores, clock, limits) {
@@ -58,7 +60,10 @@ export class WatchedStores {
     const faulty = async () => {
       if (this.faults[store] === 'throw') throw new Error(`${store} is down`)
       if (this.faults[store] === 'hang') await new Promise(() => {})
-      return this.faults[store] === 'empty' ? undefined : run()
+      const result = this.faults[store] === 'empty' ? undefined : await run()
+      const ms = what.startsWith('read') && this.delays[store]
+      if (ms) await new Promise((resolve) => this.clock.after(ms, resolve))
+      return result
     }
     return store === 'objects' ? faulty() : this.limits.inSlot(faulty)
   }

@@ -16,6 +16,7 @@ export const [ROOT, ORG, NET] = ['11.0.0.1', '11.0.0.2', '11.0.0.3']
 export const [A, B, C] = ['12.0.0.1', '12.0.0.2', '12.0.0.3']
 export const RELAY = 'https://relay.test/dns-query'
 
+export const DOWN = { connect: 'refuse' }
 export const silent = { tap: () => undefined }
 /** A server whose replies are altered by `change`, an object or a function that returns one. */
 export const replying = (change) => ({
@@ -200,6 +201,11 @@ export class World {
   /** Asks with DO set. */
   check(name, type, options) {
     return this.ask(name, type, { dnssec: true, ...options })
+  }
+
+  /** Waits without running the clock. */
+  pause(ms) {
+    return new Promise((resolve) => this.clock.after(ms, resolve))
   }
 
   advance(seconds) {

@@ -24,6 +24,11 @@ export class RequestScope {
     return Math.max(this.waitingSince + QUERY_TIME_MS, this.job?.budget.replyBy ?? 0)
   }
 
+  /** The time that its lookups have lost to optional questions so far. */
+  get lostMs(): number {
+    return this.job?.budget.lostMs ?? 0
+  }
+
   /** Whether some of the budget may be gone. */
   get hasBegun(): boolean {
     return this.job !== undefined

@@ -15,12 +15,12 @@ import { BudgetError, LimitError, ResolutionError } from './base/failure.ts'
 import type { Host } from './base/host.ts'
 import { configuredCutFor, type ResolverOptions } from './base/options.ts'
 import { Singleflight } from './base/singleflight.ts'
-import { LATE, within } from './base/timing.ts'
+import { LATE, until } from './base/timing.ts'
 import type { Flush } from './cache/flushes.ts'
 import { createJob, createMemory, type Job, type Memory } from './job.ts'
 import type { RequestScope } from './request-scope.ts'
 
-/** The client response timer of RFC 8767 section 5. */
+/** The client response timer of RFC 8767 section 5. Time lost to optional questions can double it. */
 const STALE_AFTER_MS = 1800
 /** An answer is refreshed when it has had so many hits and only this share of its TTL is left. */
 const PREFETCH = { hits: 2, share: 0.1, minTtl: 10 }
@@ -130,18 +130,16 @@ export class Resolver {
       : this.inTime(this.share(task, scope), scope)
     if (!this.options.serveStaleSeconds || task.parentSide) return await work
 
-    const early = await within(host.clock, STALE_AFTER_MS, work)
+    const staleAt = (): number => now + STALE_AFTER_MS + Math.min(scope.lostMs, STALE_AFTER_MS)
+    const early = await until(host.clock, staleAt, work)
     if (early !== LATE && early.answer) return early
     return this.stale(task, early === LATE ? [] : (early.errors ?? []), host) ?? (await work)
   }
 
   /** The client gets SERVFAIL in time, and the work goes on, so that its retry finds what was learned. */
   private async inTime(work: Promise<Outcome>, scope: RequestScope): Promise<Outcome> {
-    const { clock } = scope.host
-    do {
-      const outcome = await within(clock, scope.replyBy - clock.now(), work)
-      if (outcome !== LATE) return outcome
-    } while (clock.now() < scope.replyBy)
+    const outcome = await until(scope.host.clock, () => scope.replyBy, work)
+    if (outcome !== LATE) return outcome
     scope.host.waitUntil(work)
     const text = 'time ran out: the lookup goes on, and a retry may find it done'
     return { ...failure({ code: Ede.NO_REACHABLE_AUTHORITY, text }), overBudget: true }

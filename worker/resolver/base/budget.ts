@@ -53,6 +53,10 @@ export class Budget {
     return this.madeSpare
   }
 
+  get lostMs(): number {
+    return MAX_EXTENSION_MS - this.extensionLeft
+  }
+
   /** Gives back time that was lost to an optional question or to the DE flag. Waits that overlap count once. */
   extend(from: number, to: number): void {
     const ms = this.lost.reduce(

@@ -10,6 +10,19 @@ export function within<T>(clock: Clock, ms: number, work: Promise<T>): Promise<T
   })
 }
 
+/** Like `within`, for a deadline that may move on during the wait. */
+export async function until<T>(
+  clock: Clock,
+  deadline: () => number,
+  work: Promise<T>,
+): Promise<T | typeof LATE> {
+  for (;;) {
+    const at = deadline()
+    const result = await within(clock, at - clock.now(), work)
+    if (result !== LATE || deadline() <= at) return result
+  }
+}
+
 export function sleep(clock: Clock, ms: number): Promise<void> {
   return new Promise((resolve) => clock.after(ms, resolve))
 }

@@ -233,14 +233,14 @@ export class CutCache {
     const primed = this.flushes.prime(storage)
     const cached = await storage.read('cache', (cache) => cache.get(this.cacheKey(zone)))
     if (cached) await primed
-    this.adopt(zone, fromJsonBytes(cached))
+    this.adopt(zone, fromJsonBytes(cached), storage)
     const found = this.fromMemory(parent, [zone], storage.now())
     if (found) storage.tracer?.cut(found, 'cache')
     if (found) return found
 
     const stored = await storage.read('objects', (objects) => objects.read(zone.toString()))
     if (stored) await primed
-    const state = this.adopt(zone, stored)
+    const state = this.adopt(zone, stored, storage)
     if (state) this.saveToCache(state, storage)
     const read = this.fromMemory(parent, [zone], storage.now())
     if (read) storage.tracer?.cut(read, 'objects')
@@ -248,12 +248,19 @@ export class CutCache {
   }
 
   /** Takes a stored state into memory, unless memory has a newer one. */
-  private adopt(zone: Name, stored: unknown): CutState | undefined {
+  private adopt(zone: Name, stored: unknown, storage: Storage): CutState | undefined {
     const state = stored ? loadCut(stored, this.options.scope) : undefined
     if (!state?.delegation.zone.equals(zone)) return undefined
     if (this.isFlushed(state.delegation)) return undefined
     const held = this.states.peek(zone.key)
-    if (held && held.delegation.receivedAt >= state.delegation.receivedAt) return undefined
+    if (held && held.delegation.receivedAt >= state.delegation.receivedAt) {
+      // A referral has won the race with the store, and says nothing of these.
+      const test = held.test ?? (state.test?.certain ? state.test : undefined)
+      const childDepths = [...new Set([...held.childDepths, ...state.childDepths])]
+      if (test !== held.test || childDepths.length > held.childDepths.length)
+        this.save({ ...held, test, childDepths }, storage)
+      return undefined
+    }
     const known = this.testResult(zone)
     const isNewer = known?.certain && known.expiresAt > (state.test?.expiresAt ?? 0)
     this.states.set(zone.key, isNewer ? { ...state, test: known } : state)

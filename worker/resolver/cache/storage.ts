@@ -28,6 +28,7 @@ export class Storage {
   private readonly slots: Slots
   private cacheReads = 0
   readonly health: StoreHealth
+  private readonly looks: Promise<unknown>[] = []
   private readonly failed = new Set<string>()
   private readonly writes = new Map<string, { tier: Tier; run: () => Promise<void> }>()
 
@@ -75,6 +76,7 @@ export class Storage {
       health.countLook(tiers, { isHit: found !== undefined })
       return found
     })
+    this.looks.push(counted)
     const ms = health.headStartMs(tiers, usualMs)
     return ms ? within(host.clock, ms, counted) : Promise.resolve(LATE)
   }
@@ -89,6 +91,8 @@ export class Storage {
   }
 
   async flush(): Promise<void> {
+    // What a late read brings must not be overwritten unseen.
+    while (this.looks.length) await Promise.allSettled(this.looks.splice(0))
     const byTier = Map.groupBy(this.writes.values(), ({ tier }) => tier)
     await Promise.all(
       [...byTier].map(async ([tier, writes]) => {

@@ -42,6 +42,8 @@ const testSchema = z.object({
   state: z.enum(['present', 'absent', 'failed']),
   /** What is present has been told apart from anything that only looks like it. */
   certain: z.boolean().optional(),
+  /** The zone was signed when it was tested. */
+  validated: z.boolean().optional(),
   expiresAt: z.number(),
 })
 /** What a delegation mechanism has found by testing a zone for something. */

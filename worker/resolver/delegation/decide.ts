@@ -19,8 +19,8 @@ import { isRecoverable, ResolutionError } from '../base/failure.ts'
 import type { Link, Trust } from '../base/link.ts'
 import { LATE, within } from '../base/timing.ts'
 import type { Decision, Received } from '../iteration/job.ts'
-import type { Referral, Statement } from '../upstream/classify.ts'
-import { ChainOfTrust } from '../validation/trust.ts'
+import { isPlain, type Referral, type Statement } from '../upstream/classify.ts'
+import { ChainOfTrust, knownPoint } from '../validation/trust.ts'
 import { isUnderAnchor } from '../validation/validator.ts'
 import type { DelegationJob } from './job.ts'
 import type { Found, Mechanism } from './mechanism.ts'
@@ -77,10 +77,13 @@ class Decider implements ReplyContext {
       const { chain, link } = await this.onChain(this.chain.toReferral(referral))
       if (link) this.links.set(referral.zone.key, link)
       this.refuseIfDisproved(chain[0])
+      if (chain[chain.length - 1].secure) this.refuseIfStripped(referral)
       // The last of them has a referral, and NS always applies to that.
       return this.follow((await this.firstCut(chain)) as Found)
     } catch (error) {
       if (!(error instanceof NoChain)) throw error
+      if (knownPoint(this.job, this.cut.zone)?.link.kind === 'signed')
+        this.refuseIfStripped(referral)
       this.isUnchecked = true
       return this.follow((await this.firstCut([{ secure: false, zone: this.cut.zone }])) as Found)
     }
@@ -176,6 +179,13 @@ class Decider implements ReplyContext {
     if (cut.kind !== 'delegation' || !trust.secure || !cut.zone.isBelow(trust.zone)) return
     job.cuts.revoke(cut.zone, job.storage)
     throw new Bogus(Ede.DNSSEC_BOGUS, trust.zone, `it proves that ${cut.zone} is not delegated`)
+  }
+
+  /** Some servers overlook DO beside the DE flag. Without the flag they may give a proof that no DS query would. */
+  private refuseIfStripped({ authority, zone }: Referral): void {
+    const isStripped = this.received.attempt.edns === 'de' && isPlain(authority)
+    if (isStripped && !this.job.needsDe(this.cut.zone))
+      throw new Bogus(Ede.NSEC_MISSING, this.cut.zone, `nothing proves that ${zone} is delegated`)
   }
 
   private proofOf(zone: Name): readonly RRset[] {

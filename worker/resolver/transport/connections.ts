@@ -23,6 +23,8 @@ const MAX_LOAD = 64
 const JUST_DIALLED_MS = 100
 /** An optional question opens no connection that would leave the lookup fewer subrequests than this. */
 const RESERVED_SUBREQUESTS = 30
+/** Nor do optional questions keep more than this share of the sockets busy. */
+const OPTIONAL_SHARE = 1 / 3
 
 /** Which connection a query may take: any, one with no other query under way, or only a new one. */
 export type Reuse = 'any' | 'idle' | 'none'
@@ -54,6 +56,8 @@ export class Connections {
   private readonly begunAt: number
   private readonly latest = new Map<string, Connection>()
   private readonly own = new Set<Connection>()
+  /** Those that were opened for an optional question. */
+  private readonly optional: Connection[] = []
   private readonly overdue: AbortController[] = []
   private readonly closing = new AbortController()
 
@@ -92,8 +96,8 @@ export class Connections {
       endpoint.transport === 'https'
         ? undefined
         : this.choose(poolKey(endpoint), query, sending.reuse)
-    if (sending.isOptional && !held && budget.left('subrequests') <= RESERVED_SUBREQUESTS)
-      throw new LimitError('too few subrequests are left for an optional question')
+    if (sending.isOptional && !held && !this.mayDialOptional)
+      throw new LimitError('too few connections are left for an optional question')
     const charged = sending.isOptional || sending.isSpare ? budget.spare : budget
     charged.spend('upstream queries')
     if (!held?.isAsking(query)) host.count('upstream query')
@@ -108,8 +112,14 @@ export class Connections {
     if (endpoint.transport === 'https')
       return { reply: this.post(endpoint, query, stop).then(count, end), place: 'first' }
     const place = !held?.asked ? 'first' : held.load ? 'beside' : 'after'
-    const connection = held ?? this.add(endpoint)
+    const connection = held ?? this.add(endpoint, sending)
     const reply = connection.ask(query, stop, host.random).then(count, end)
+    // A query that must travel alone has no company from other requests either, until it is answered.
+    if (!held && sending.reuse === 'none')
+      reply.then(
+        () => this.lend(endpoint, connection),
+        () => {},
+      )
     this.slots.admit()
     return { reply, connection, place, isBorrowed: !this.own.has(connection) }
   }
@@ -144,11 +154,24 @@ export class Connections {
     )
   }
 
-  private add(endpoint: StreamEndpoint): Connection {
+  private get mayDialOptional(): boolean {
+    const busy = this.optional.filter(({ state, load }) => state === 'connecting' || load)
+    return (
+      this.budget.left('subrequests') > RESERVED_SUBREQUESTS &&
+      busy.length < Math.ceil(this.slots.mostSockets * OPTIONAL_SHARE)
+    )
+  }
+
+  private lend(endpoint: Endpoint, connection: Connection): void {
+    this.pool.add(poolKey(endpoint), connection, this.begunAt + LEND_MS.until)
+  }
+
+  private add(endpoint: StreamEndpoint, { reuse, isOptional }: Sending): Connection {
     const { budget, host, slots } = this
     budget.spend('subrequests')
     const connection = new Connection()
     this.own.add(connection)
+    if (isOptional) this.optional.push(connection)
     this.latest.set(poolKey(endpoint), connection)
     slots.queue({
       isSocket: true,
@@ -157,7 +180,7 @@ export class Connections {
         return connection.state === 'queued'
       },
       use: () => {
-        this.pool.add(poolKey(endpoint), connection, this.begunAt + LEND_MS.until)
+        if (reuse !== 'none') this.lend(endpoint, connection)
         return connection.run(
           () => host.network.connect(endpoint),
           host.clock,

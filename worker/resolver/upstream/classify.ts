@@ -206,3 +206,8 @@ export function isDoubtful(reply: Message, reading: Reading, question: Question)
 export function isFromBelowCut({ authority }: Statement, { name, type }: Question): boolean {
   return isParentSide(type) && name.labelCount > 0 && Boolean(findRRset(authority, name, Type.SOA))
 }
+
+/** Whether a server that knows neither DNSSEC nor DELEG could have sent these. */
+export function isPlain(sets: readonly RRset[]): boolean {
+  return sets.every(({ type, signatures }) => !signatures.length && !isDelegationType(type))
+}

@@ -28,7 +28,10 @@ export class ServerHabits {
   private readonly learned = new LRUCache<string, Learned>({ max: 12_000 })
 
   get(server: string, zone: Name, now: number): Habits {
-    const sources = keysOf(server, zone).map((key) => this.learned.get(key))
+    const [here, anywhere, siblings] = keysOf(server, zone).map((key) => this.learned.get(key))
+    // That another server takes the flag must not clear the flag of this one's failures.
+    const hints = siblings?.takesDe?.value ? { ...siblings, takesDe: undefined } : siblings
+    const sources = [here, anywhere, hints]
     const known = HABITS.map((habit) => [
       habit,
       sources.map((source) => source?.[habit]).find((one) => one && now < one.until)?.value,

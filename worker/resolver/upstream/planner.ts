@@ -1,11 +1,10 @@
 import { Rcode } from '../../dns/codes.ts'
-import { isDelegationType } from '../../dns/deleg.ts'
 import type { Question } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
 import { delegationsOf, lastCut, type Path } from '../base/cut.ts'
 import { endpointKey } from '../base/endpoint.ts'
 import type { Attempt, Result, Server } from './attempt.ts'
-import type { Reading } from './classify.ts'
+import { isPlain, type Reading } from './classify.ts'
 import type { UpstreamJob } from './job.ts'
 import type { Subject } from './server-stats.ts'
 import { Slist } from './slist.ts'
@@ -156,7 +155,10 @@ export class Planner {
     const { server, question } = attempt
     const now = this.job.host.clock.now()
     this.retries.delete(server.key)
-    if (result.kind !== 'unreachable' && result.kind !== 'dropped') this.unheard.delete(server.key)
+    const isReply = result.kind !== 'unreachable' && result.kind !== 'dropped'
+    // The tries that it took to be heard at all leave one for a passing failure.
+    if (isReply && this.unheard.delete(server.key) && this.repeats.has(server.key))
+      this.repeats.set(server.key, 1)
     if (server.identity === RELAY || result.kind === 'unreachable') return
     if (result.kind === 'read') {
       // A top-level domain has too much to learn from whole names, and too many ways to lose a query.
@@ -198,13 +200,10 @@ export class Planner {
     const needsDe = this.job.needsDe(this.zone)
     const sets =
       reading.kind === 'referral' ? reading.authority : [...reading.answer, ...reading.authority]
-    const isUnaware = sets.every(
-      ({ type, signatures }) => !signatures.length && !isDelegationType(type),
-    )
     if (attempt.edns === 'plain' && !attempt.recurse && needsDe)
       this.plan({ ...attempt, edns: 'de' })
-    else if (attempt.edns === 'de' && isUnaware && !needsDe)
-      this.plan({ ...attempt, edns: 'plain' })
+    else if (attempt.edns === 'de' && isPlain(sets) && !needsDe)
+      this.plan({ ...attempt, edns: 'plain' }, { isRemedy: true })
     else if (!attempt.edns && !attempt.isRetry) this.plan({ ...attempt, edns: 'plain' })
   }
 

@@ -49,8 +49,8 @@ export class Label {
     this.servers = servers
     this.absent = absent
     const known = knownState(servers.job, servers.zone)
-    if (known?.state === 'absent') this.isPresent = false
-    else if (known && (known.certain || !servers.keys)) this.isPresent = true
+    if (known?.state === 'absent' && (known.validated || !servers.keys)) this.isPresent = false
+    else if (known?.state === 'present' && (known.certain || !servers.keys)) this.isPresent = true
   }
 
   /** Whether a failure under the label fails the lookup, since going on by NS would be a downgrade. */
@@ -128,9 +128,10 @@ export class Label {
   }
 
   private set(state: Omit<TestResult, 'expiresAt'>, reply: Reply): void {
-    const { job, zone, now } = this.servers
+    const { job, zone, now, isSigned } = this.servers
     const seconds = clampTtl(ttlOf(reply) ?? DEFAULT_TTL, job.options.delegationTtl)
-    job.cuts.setTestResult(zone, { ...state, expiresAt: now + seconds * 1000 }, job.storage)
+    const result = { ...state, validated: isSigned, expiresAt: now + seconds * 1000 }
+    job.cuts.setTestResult(zone, result, job.storage)
     this.isPresent = state.state === 'present'
     this.absent.resolve(zone, { isPresent: this.isPresent })
   }

@@ -7,6 +7,7 @@ import { delegationsOf, lastCut, type Path } from '../../base/cut.ts'
 import { BudgetError, isRecoverable } from '../../base/failure.ts'
 import type { ResolverOptions } from '../../base/options.ts'
 import { configuredCutFor } from '../../base/options.ts'
+import { findDelegation } from '../../iteration/iterate.ts'
 import type { Attempt } from '../../upstream/attempt.ts'
 import type { Reading } from '../../upstream/classify.ts'
 import type { PipelinedQuery } from '../../upstream/pipelining.ts'
@@ -43,8 +44,8 @@ class IncrementalDeleg implements Mechanism {
 
   /** The test decides whether what has lapsed comes back, so a parent that is down takes nothing with it. */
   async renew(job: DelegationJob, zones: readonly Name[]): Promise<void> {
-    const lapsed = zones.filter((zone) => this.absent.hasLapsed(zone, job.host.clock.now()))
-    await Promise.all(lapsed.map((zone) => this.testAgain(job, zone)))
+    for (const zone of zones)
+      if (this.absent.hasLapsed(zone, job.host.clock.now())) await this.testAgain(job, zone)
   }
 
   pipeline(job: DelegationJob, path: Path, holder: Name, probe: Question): PipelinedQuery[] {
@@ -136,20 +137,29 @@ class IncrementalDeleg implements Mechanism {
 
   /** The lookup waits no longer than for any test, but a late reply still ends the fallback. */
   private async testAgain(job: DelegationJob, zone: Name): Promise<void> {
-    const path = await job.pathTo(zone)
-    const bare = new ZoneServers(job, path, zone)
-    const test = new ChainOfTrust(job, path).at(zone).then(async (trust) => {
-      // If it is a signed zone no longer, nothing that was assumed of it is worth keeping.
-      const isSigned = trust.secure && trust.zone.equals(zone)
-      if (!isSigned || wasSeen(job, zone)) this.absent.resolve(zone, { isPresent: true })
-      else await new Label(new ZoneServers(job, path, zone, trust), this.absent).testInBackground()
-    })
+    const bare = new ZoneServers(job, await job.pathTo(zone), zone)
+    const test = this.reachAndTest(bare)
     job.afterwards.set(`_deleg again ${zone.key}`, () => test)
     await bare.tryAwait(test).catch((error: unknown) => {
-      if (error instanceof Unanswered && !wasSeen(job, zone))
-        this.absent.fail({ zone, now: bare.now, isSigned: true })
-      else bare.ignoreFailure(error)
+      bare.ignoreFailure(error)
+      const sighting = { zone, now: bare.now, isSigned: true }
+      if (wasSeen(job, zone)) return
+      if (error instanceof Unanswered) this.absent.fail(sighting)
+      // The zone is not to blame, so the next query makes the test.
+      else if (this.absent.hasLapsed(zone, bare.now))
+        this.absent.assume(sighting).until = job.budget.replyBy
     })
+  }
+
+  private async reachAndTest({ job, zone, path: cached }: ZoneServers): Promise<void> {
+    // The parent would only deny the label of a child that it delegates without NS.
+    if (!lastCut(cached).zone.equals(zone)) await findDelegation(job, zone)
+    const path = await job.pathTo(zone)
+    const trust = await new ChainOfTrust(job, path).at(zone)
+    // If it is a signed zone no longer, nothing that was assumed of it is worth keeping.
+    const isSigned = trust.secure && trust.zone.equals(zone)
+    if (!isSigned || wasSeen(job, zone)) this.absent.resolve(zone, { isPresent: true })
+    else await new Label(new ZoneServers(job, path, zone, trust), this.absent).testInBackground()
   }
 
   private assumeAbsent(parent: Parent): undefined {
