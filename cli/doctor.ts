@@ -1,4 +1,6 @@
-import { type Finding, PROBE_NAMES } from '../worker/diagnosis/doctor.ts'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { PROBE_NAMES } from '../worker/diagnosis/doctor.ts'
+import type { Finding } from '../worker/diagnosis/probe.ts'
 import type { TraceView } from '../worker/http/api/trace.ts'
 import { CliError, Exit } from './cli-error.ts'
 import { Client, queryOf } from './client.ts'
@@ -7,6 +9,18 @@ import { type Command, usageError } from './command.ts'
 const PROBES = [...PROBE_NAMES, 'cpu']
 /** Cloudflare lets a Worker run over its CPU time now and then, so one lookup shows nothing. */
 const COLD_LOOKUPS = 10
+
+/** Sharing shows only when a later request reaches the same isolate. */
+const SHARING = { calls: 5, apartMs: 1000 }
+
+async function call(client: Client, probe: string): Promise<Finding[]> {
+  for (let calls = 1; ; calls++) {
+    const findings = await client.api<Finding[]>('POST', `/doctor/${probe}`)
+    if (probe !== 'sharing' || findings[0].status !== 'warn' || calls === SHARING.calls)
+      return findings
+    await sleep(SHARING.apartMs)
+  }
+}
 
 async function cpu(client: Client, name: string): Promise<Finding[]> {
   const check = 'Cold validated lookups'
@@ -66,10 +80,7 @@ export const doctorCommand: Command = {
     await client.api('GET', '/tenants?limit=1')
     const json: Finding[] = []
     for (const probe of probes) {
-      const work =
-        probe === 'cpu'
-          ? cpu(client, text('name') ?? 'ietf.org')
-          : client.api<Finding[]>('POST', `/doctor/${probe}`)
+      const work = probe === 'cpu' ? cpu(client, text('name') ?? 'ietf.org') : call(client, probe)
       json.push(
         ...(await work.catch((error: unknown): Finding[] => {
           if (!(error instanceof CliError) || error.exitCode === Exit.UNREACHABLE) throw error

@@ -231,6 +231,16 @@ describe('the doctor', () => {
     expect(await probe(limited(settings), name)).toMatch(expected)
   })
 
+  test('sharing takes two calls, and fails if the owner has vanished', async () => {
+    const w = limited({ SHARE_CONNECTIONS: 'true' })
+    // The clock stops at each response, while the connection is open.
+    w.run = (work) => w.clock.run(work)
+    expect(await probe(w, 'sharing')).toMatch(/^warn: no other request/)
+    expect(await probe(w, 'sharing')).toMatch(/^ok: another request/)
+    for (const socket of w.network.sockets) socket.mute()
+    expect(await probe(w, 'sharing')).toMatch(/^fail.*SHARE_CONNECTIONS/)
+  })
+
   test.each([
     [ROOT, 'none', /^ok/],
     ['172.64.32.1', RELAY, /^warn.*relay/],

@@ -34,14 +34,14 @@ test('query, trace, flush, parental and doctor', async () => {
         'doctor',
         url,
         '--only',
-        'signatures,stores,sockets,cpu',
+        'signatures,stores,sockets,sharing,cpu',
         '--name',
         'www.secure.example',
         '--json',
       )
     ).output,
   )
-  expect(findings.map(({ status }) => status)).toEqual(Array(10).fill('ok'))
+  expect(findings.map(({ status }) => status)).toEqual(Array(11).fill('ok'))
   expect(
     await command('doctor', url, '--only', 'cpu', '--name', 'www.bogus.example'),
   ).toMatchObject(ends(4, /^fail/))

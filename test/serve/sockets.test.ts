@@ -98,9 +98,28 @@ test('reads a reply that comes in pieces, and closes the socket', async () => {
         }),
     ),
   )
-  const zonecut = await serve(stub(`127.0.0.1:${port}`))
+  const zonecut = await serve({ ...stub(`127.0.0.1:${port}`), SHARE_CONNECTIONS: 'false' })
   expect((await zonecut.ask('a.example.org')).data).toEqual(['192.0.2.80'])
   await expect.poll(() => sockets.size, { timeout: 5000 }).toBe(0)
+})
+
+test("one request's socket carries the queries of others, until the server closes it", async () => {
+  const accepted = []
+  const { port } = await started(
+    net.createServer((socket) => {
+      accepted.push(socket)
+      converse(socket, leaf)
+    }),
+  )
+  const zonecut = await serve(stub(`127.0.0.1:${port}`))
+  const ask = async (host) =>
+    expect((await zonecut.ask(`${host}.example.org`)).data).toEqual(['192.0.2.80'])
+  await ask('first')
+  for (const host of ['a', 'b', 'c', 'd', 'e', 'f']) await ask(host)
+  // On a busy machine a borrower may be late, and dial for itself.
+  expect(accepted.length).toBeLessThan(4)
+  for (const socket of accepted) socket.destroy()
+  await ask('after')
 })
 
 test('speaks DoT to a host name, and only with a trusted certificate', async () => {

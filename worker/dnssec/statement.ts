@@ -65,13 +65,6 @@ export function validateStatement(
   return verdict as Verdict
 }
 
-/** Whether a proof from these records could come out as insecure. It checks no signature. */
-export function mayProveInsecurely(denials: readonly RRset[], zone: Name): boolean {
-  return denials
-    .map((set) => readSpan(set, zone))
-    .some((span) => span?.optOut || (span?.hashing?.iterations ?? 0) > MAX_ITERATIONS)
-}
-
 /** The types that a zone proves to be at a name. None if an opt-out span, or its cost, hides them. */
 export function verifyTypesAt(
   name: Name,

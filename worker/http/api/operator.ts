@@ -1,6 +1,7 @@
 import * as z from 'zod'
-import { findingSchema, PROBE_NAMES, runProbe } from '../../diagnosis/doctor.ts'
+import { PROBE_NAMES, runProbe } from '../../diagnosis/doctor.ts'
 import { cutSchema, inspectCuts } from '../../diagnosis/inspection.ts'
+import { findingSchema } from '../../diagnosis/probe.ts'
 import { Name } from '../../dns/name.ts'
 import { RequestScope } from '../../resolver/request-scope.ts'
 import { Problem } from '../problem.ts'

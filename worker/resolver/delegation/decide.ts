@@ -9,7 +9,6 @@ import { isDenial } from '../../dns/rrset.ts'
 import { anchorFor, hasAnchor } from '../../dnssec/anchors.ts'
 import { Bogus } from '../../dnssec/context.ts'
 import type { ZoneKeys } from '../../dnssec/signatures.ts'
-import { mayProveInsecurely } from '../../dnssec/statement.ts'
 import { holderOf } from '../base/answer.ts'
 import type { Assumption } from '../base/assumption.ts'
 import { assumptionsOf } from '../base/assumption.ts'
@@ -219,11 +218,9 @@ class Decider implements ReplyContext {
   }
 }
 
-/** Signed data that leans on no opt-out span, or data of an unsigned zone that was referred to. */
+/** Signed data that leans on no denial, as a wildcard's does, or data of an unsigned zone that was referred to. */
 function isOwnData({ answer, authority }: Statement, chain: readonly Trust[]): boolean {
   const trust = chain[chain.length - 1]
   if (!trust.secure) return answer.length > 0 && chain.length === 1
-  return (
-    answer[0]?.signatures.length > 0 && !mayProveInsecurely(authority.filter(isDenial), trust.zone)
-  )
+  return answer[0]?.signatures.length > 0 && !authority.some(isDenial)
 }

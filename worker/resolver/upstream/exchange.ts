@@ -54,6 +54,7 @@ class Exchange<T extends object> {
   private readonly events: Event<T>[] = []
   private readonly bogus: Bogus[] = []
   private wake?: () => void
+  private hasSentDe = false
   private searches = 0
   private lateAt = 0
   private judgingMs = 0
@@ -154,6 +155,7 @@ class Exchange<T extends object> {
       onRepeat: () => this.planner.repeated(attempt),
     })
     this.pending.add(pending)
+    this.hasSentDe ||= attempt.edns === 'de'
     this.lateAt = pending.lateAt
     this.on(pending.result, (result) =>
       this.pending.delete(pending) ? this.land(pending, result) : undefined,
@@ -165,6 +167,9 @@ class Exchange<T extends object> {
     this.planner.ended(attempt, result)
     if (result.kind === 'read') {
       pending.keepPipelined()
+      // A server that takes the flag with some questions may have dropped it with this one.
+      if (attempt.isRetry && attempt.edns === 'plain' && this.hasSentDe)
+        this.job.budget.extend(this.planner.beganAt, this.now)
       const began = this.now
       const reply = await this.accept(attempt, result.reading)
       this.judgingMs += this.now - began

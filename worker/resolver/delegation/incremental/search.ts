@@ -3,7 +3,6 @@ import { Type } from '../../../dns/codes.ts'
 import { Ede } from '../../../dns/edns.ts'
 import type { Question } from '../../../dns/message.ts'
 import type { Name } from '../../../dns/name.ts'
-import { isDenial } from '../../../dns/rrset.ts'
 import { Bogus } from '../../../dnssec/context.ts'
 import { pinsIn } from '../../../dnssec/pins.ts'
 import { isOptOut } from '../../base/link.ts'
@@ -57,8 +56,7 @@ export async function search(parent: Parent, label: Label): Promise<Found | unde
 
 /** A zone may keep the targets of its aliases itself. Nothing else that it says of such a name is kept. */
 function keptByParent(parent: Parent): undefined {
-  const { reading, context, now } = parent
-  if (!context.isOwnData || reading.authority.some(isDenial)) parent.assume({ until: now })
+  if (!parent.context.isOwnData) parent.assume({ until: parent.now })
   return undefined
 }
 
@@ -71,7 +69,8 @@ async function askPoint(parent: Parent, label: Label, point: Question): Promise<
       if (!(error instanceof Unanswered && wasAsked)) throw error
       return label.ask(point, { again: true })
     }))
-  if (reply.exists && reply.answer.length && !wasSeen(job, zone))
+  // An unsigned zone's server may put the zone's wildcard under the label, whatever the test has shown.
+  if (reply.exists && reply.answer.length && !(parent.keys && wasSeen(job, zone)))
     await label.confirm(reply, point.type)
   return label.isPresent ? reply : undefined
 }
