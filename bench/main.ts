@@ -27,7 +27,7 @@ const PARTS: Readonly<Record<string, (scratch: string) => Promise<void>>> = {
   faults,
   crashes,
   tampering,
-  differential: (scratch) => differential(scratch, Number(process.env.SEEDS ?? 10)),
+  differential,
 }
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS)

@@ -4,10 +4,22 @@ import { once } from 'node:events'
 import { createServer, type Server, type Socket } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { answerFrom, type Zone } from '../demo/zone.ts'
-import { decodeMessage, encodeMessage, questionToText } from '../worker/dns/message.ts'
+import {
+  decodeMessage,
+  encodeMessage,
+  type Message,
+  questionToText,
+} from '../worker/dns/message.ts'
 import { Deframer, frame } from '../worker/resolver/transport/frames.ts'
 
+/** Undefined is silence. Over UDP, so is 'close'. */
+export type Reaction = Message | 'close' | undefined
+type Answerer = (query: Uint8Array) => Uint8Array | 'close' | undefined
+
 export interface Manner {
+  alter?(reply: Message, query: Message): Reaction
+  /** How many queries it reads from a connection. */
+  readonly perConnection?: 'one' | 'one, then closes'
   readonly rttMs?: number
   readonly silent?: true
   readonly byteEveryMs?: number
@@ -19,6 +31,7 @@ export class NameServers {
   /** How many queries each address has had. */
   readonly askedAt = new Map<string, number>()
   connections = 0
+  private isStopped = false
   private readonly listeners: Pick<Server, 'close'>[] = []
 
   async serve(
@@ -27,16 +40,18 @@ export class NameServers {
   ): Promise<this> {
     for (const [address, zones] of zonesAt) {
       const manner = mannerOf(address)
-      const answer = (bytes: Uint8Array): Uint8Array => {
+      const answer: Answerer = (bytes) => {
         const query = decodeMessage(bytes)
         this.asked.push(questionToText(query.questions[0]))
         this.askedAt.set(address, (this.askedAt.get(address) ?? 0) + 1)
-        return encodeMessage(answerFrom(zones, query))
+        const good = answerFrom(zones, query)
+        const reply = manner.alter ? manner.alter(good, query) : good
+        return typeof reply === 'object' ? encodeMessage(reply) : reply
       }
       const tcp = createServer({ noDelay: true }, (socket) => this.converse(socket, answer, manner))
       const udp = createSocket('udp4', async (query, from) => {
         const [, reply] = await Promise.all([sleep(manner.rttMs), answer(query)])
-        udp.send(reply, from.port, from.address)
+        if (typeof reply === 'object' && !this.isStopped) udp.send(reply, from.port, from.address)
       })
       await Promise.all([
         once(tcp.listen(53, address), 'listening'),
@@ -52,6 +67,7 @@ export class NameServers {
   }
 
   stop(): void {
+    this.isStopped = true
     this.hangUp()
     for (const listener of this.listeners) listener.close()
   }
@@ -59,12 +75,13 @@ export class NameServers {
   /** The kernel's handshake cannot be delayed, so its round trip is added to the first replies. */
   private converse(
     socket: Socket,
-    answer: (query: Uint8Array) => Uint8Array,
-    { rttMs = 0, silent, byteEveryMs }: Manner,
+    answer: Answerer,
+    { rttMs = 0, silent, byteEveryMs, perConnection }: Manner,
   ): void {
     const openAt = performance.now() + rttMs
     const deframer = new Deframer()
     let writing = Promise.resolve()
+    let read = 0
     const write = async (reply: Uint8Array, dueAt: number): Promise<void> => {
       if (rttMs) await sleep(Math.max(0, dueAt - performance.now()))
       if (!byteEveryMs) return void socket.write(reply)
@@ -78,8 +95,17 @@ export class NameServers {
     socket.on('error', () => socket.destroy()).on('close', () => this.sockets.delete(socket))
     socket.on('data', (chunk: Uint8Array) => {
       const dueAt = Math.max(performance.now(), openAt) + rttMs
-      const replies = silent ? [] : [...deframer.push(chunk)].map((query) => frame(answer(query)))
+      const queries = silent
+        ? []
+        : [...deframer.push(chunk)].filter(() => !(perConnection && read++))
+      const reactions = queries.map(answer)
+      const closeAt = reactions.indexOf('close')
+      const replies = reactions
+        .slice(0, closeAt < 0 ? undefined : closeAt)
+        .flatMap((reply) => (typeof reply === 'object' ? [frame(reply)] : []))
       if (replies.length) writing = writing.then(() => write(Buffer.concat(replies), dueAt))
+      if (closeAt >= 0 || (replies.length && perConnection === 'one, then closes'))
+        writing = writing.then(() => void socket.end())
     })
   }
 }

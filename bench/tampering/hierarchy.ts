@@ -228,7 +228,9 @@ class Builder {
     const legacy = oldServer ?? address
     const isOutside = isHosted || (this.depthOf(parent) > 0 && this.chance(0.2) && !isHidden)
     const ns = isOutside ? `@ NS ${hostOf(legacy)}` : `@ NS ns1\nns1 A ${legacy}`
-    const deleg = this.chance(0.5) ? `server-ipv4=${address}` : `server-name=${hostOf(address)}`
+    // A pinned child on this zone's server is recognised by the server's name.
+    const deleg =
+      this.chance(0.5) && !isHosted ? `server-ipv4=${address}` : `server-name=${hostOf(address)}`
     const delegation = [hasNs && ns, mechanism === 'deleg' && `@ DELEG ${deleg}`].filter(Boolean)
     if (mechanism === 'svcb')
       this.delegateBySvcb(parent, above, isWild ? '*' : relative, address, records)

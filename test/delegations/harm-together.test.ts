@@ -2,6 +2,7 @@
 import { describe, test } from 'vitest'
 import { dropping, hasDe, isUnderLabel, same } from '../support/delegations.ts'
 import { makeQuery } from '../support/messages.ts'
+import { stripping } from '../support/tamper.ts'
 import { A, addresses, B, C, DOWN, ORG, signing, World } from '../support/world.ts'
 
 describe("no harm from a sibling's habit:", () => {
@@ -116,4 +117,15 @@ test('no harm: time lost to the test does not count toward serving stale data', 
     await w.advance(70)
     w.servers[A] = { ms: 1100 }
     return w.check('www.example.org')
+  }))
+
+test('no harm with pins on: a zone in INSECURE_ZONES keeps its cut though its DS is bogus', () =>
+  same(async (settings) => {
+    const pins = settings.DELEG ? {} : { NS_PIN_ALGORITHM: '253' }
+    const w = new World({ ...settings, ...pins, INSECURE_ZONES: 'example.org' }).signTop()
+    w.zone('example.org', A, '* A 192.0.2.1', { signing: signing() })
+    w.servers[ORG] = stripping('RRSIG DS')
+    const first = await w.check('www.example.org')
+    w.servers[ORG] = DOWN
+    return [first, await w.check('mail.example.org')]
   }))

@@ -89,6 +89,11 @@ export function createJob(options: ResolverOptions, memory: Memory, host: Host):
     async renew(zones) {
       for (const one of mechanisms) await one.renew?.(this, zones)
     },
+    vouchForSpans(zone, receivedAt) {
+      return mechanisms.map((one) =>
+        one.vouchForSpans ? one.vouchForSpans(this, zone, receivedAt) : {},
+      )
+    },
     overridesDenials(zone) {
       return mechanisms.some((one) => one.overridesDenials?.(this, zone))
     },

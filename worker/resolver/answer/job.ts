@@ -1,4 +1,5 @@
 import type { Name } from '../../dns/name.ts'
+import type { Assuming } from '../base/assumption.ts'
 import type { DenialCache } from '../cache/denial-cache.ts'
 import type { FailureCache } from '../cache/failure-cache.ts'
 import type { ValidationJob } from '../validation/job.ts'
@@ -11,4 +12,6 @@ export interface AnswerJob extends ValidationJob {
   readonly minExpiry?: number
   /** Gives what has been assumed of these zones, and has lapsed, another chance. */
   renew(zones: readonly Name[]): Promise<void>
+  /** What each mechanism must assume for a zone's cached spans to answer. Undefined forbids it. */
+  vouchForSpans(zone: Name, receivedAt: number): (Assuming | undefined)[]
 }

@@ -3,7 +3,7 @@ import type { Question } from '../../dns/message.ts'
 import { anchorFor } from '../../dnssec/anchors.ts'
 import type { Resolution } from '../base/answer.ts'
 import { holderOf } from '../base/answer.ts'
-import { holdsAt } from '../base/assumption.ts'
+import { assumptionsOf, holdsAt } from '../base/assumption.ts'
 import { configuredCutFor } from '../base/options.ts'
 import { substituteDname } from '../upstream/classify.ts'
 import { contextOf } from '../validation/links.ts'
@@ -30,9 +30,13 @@ export function synthesise(job: AnswerJob, question: Question): Resolution | und
     if (found) return { ...held, ...found }
   }
   const denials = job.denials.closest(holder, top)
-  if (!denials || job.overridesDenials(denials.zone)) return undefined
-  if (holdsAt(denials, now) && !job.cuts.outdates(denials))
-    return denials.synthesise(question, contextOf(job), now)
-  job.denials.forget(denials.zone)
-  return undefined
+  if (!denials) return undefined
+  const conditions = job.vouchForSpans(denials.zone, denials.receivedAt)
+  if (!conditions.every((one) => one !== undefined)) return undefined
+  if (!holdsAt(denials, now) || job.cuts.outdates(denials)) {
+    job.denials.forget(denials.zone)
+    return undefined
+  }
+  const made = denials.synthesise(question, contextOf(job), now)
+  return made && { ...made, assumes: assumptionsOf(made, ...conditions) }
 }

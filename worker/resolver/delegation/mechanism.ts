@@ -2,6 +2,7 @@
 
 import type { Question } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
+import type { Assuming } from '../base/assumption.ts'
 import type { Delegation, Path, Servers } from '../base/cut.ts'
 import type { Link } from '../base/link.ts'
 import type { PipelinedQuery } from '../upstream/pipelining.ts'
@@ -25,4 +26,6 @@ export interface Mechanism {
   renew?(job: DelegationJob, zones: readonly Name[]): Promise<void>
   /** Whether the zone may delegate names that its own records deny. */
   overridesDenials?(job: DelegationJob, zone: Name): boolean
+  /** What it takes to answer from a signed zone's cached spans. Undefined if they must not be used. */
+  vouchForSpans?(job: DelegationJob, zone: Name, receivedAt: number): Assuming | undefined
 }

@@ -16,6 +16,8 @@ import { Planner, RELAY } from './planner.ts'
 
 /** How long a doubtful reply waits for a better one. */
 const DOUBT_MS = 1000
+/** That wait starts afresh with so many of them. */
+const MAX_DOUBTS = 3
 /** How long a zone's servers have, from when the first is asked. The client is then still waiting. */
 const ZONE_MS = 4000
 /** Leaves a socket for the lookup of another server's address. */
@@ -55,6 +57,7 @@ class Exchange<T extends object> {
   private readonly bogus: Bogus[] = []
   private wake?: () => void
   private hasSentDe = false
+  private doubts = 0
   private searches = 0
   private lateAt = 0
   private judgingMs = 0
@@ -174,7 +177,7 @@ class Exchange<T extends object> {
       const reply = await this.accept(attempt, result.reading)
       this.judgingMs += this.now - began
       if (reply && !result.doubtful) return reply
-      if (reply) this.giveUpAt = Math.min(this.giveUpAt, this.now + DOUBT_MS)
+      if (reply && this.doubts++ < MAX_DOUBTS) this.giveUpAt &&= this.now + DOUBT_MS
       this.fallback ??= reply
     } else {
       pending.abandon()

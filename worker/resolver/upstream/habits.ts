@@ -11,11 +11,13 @@ export interface Habits {
   readonly takesDe?: boolean
   readonly takesEdns?: false
   readonly takesMinimised?: false
+  /** Its empty replies are the same when it is asked again. */
+  readonly givesSoa?: false
   /** It loses queries that are pipelined, or all but the first on a connection. */
   readonly reuse?: Reuse
 }
 
-const HABITS = ['takesDe', 'takesEdns', 'takesMinimised', 'reuse'] as const
+const HABITS = ['takesDe', 'takesEdns', 'takesMinimised', 'givesSoa', 'reuse'] as const
 type Learned = {
   [Habit in keyof Habits]: { readonly value: Habits[Habit]; readonly until: number }
 }

@@ -1,28 +1,20 @@
-import { Rcode } from '../../dns/codes.ts'
 import type { Question } from '../../dns/message.ts'
 import type { Name } from '../../dns/name.ts'
 import { delegationsOf, lastCut, type Path } from '../base/cut.ts'
 import { endpointKey } from '../base/endpoint.ts'
 import type { Attempt, Result, Server } from './attempt.ts'
-import { isPlain, type Reading } from './classify.ts'
+import type { Reading } from './classify.ts'
 import type { UpstreamJob } from './job.ts'
+import { Retries } from './retries.ts'
 import type { Subject } from './server-stats.ts'
 import { Slist } from './slist.ts'
 
-/** Of one query to one address (RFC 9520 section 3.1). A query in another form starts afresh. */
-const MAX_TRIES = 3
 /** For one question, to all of a zone's servers. */
 const MAX_SENDS = 32
-/** SERVFAIL often passes. So many are asked again in one exchange, after this long. */
-const SERVFAIL = { retries: 4, afterMs: 50 }
 /** With so many connects hanging, a server without glue is looked up before another address is dialled. */
 const MAX_HANGING = 2
-/** After so many refusals of a minimised question, the fault is taken to lie in the question. */
-const MAX_MINIMISED_ERRORS = 3
-/** The same goes for silence this long after the first server was asked. */
+/** Silence this long after the first server was asked is put down to the minimised question. */
 const MINIMISED_SILENCE_MS = 1500
-/** A silent server is asked again, on a new connection, this long after each try. */
-const RESEND_MS = 1200
 /** How long a zone's own servers have before the relay joins the race, and if all failed lately. */
 const RELAY_AFTER_MS = { usually: 2500, whenFailing: 400 }
 
@@ -34,18 +26,7 @@ interface Asking {
   readonly isOptional?: boolean
 }
 
-interface Retry {
-  readonly attempt: Attempt
-  readonly dueAt: number
-  /** It counts toward `MAX_TRIES`. */
-  readonly isRepeat?: boolean
-  /** It is likelier to work than another server is, and goes first. */
-  readonly isRemedy?: boolean
-  /** It follows a reply, so that no query is under way until it is due. */
-  readonly isPause?: boolean
-}
-
-/** Decides whom to ask next, and how, from what has happened in one exchange so far. */
+/** Decides whom to ask next, from what has happened in one exchange so far. */
 export class Planner {
   private readonly job: UpstreamJob
   private readonly zone: Name
@@ -56,19 +37,7 @@ export class Planner {
   private readonly isOptional?: boolean
   private readonly startedAt: number
   private readonly relays: Server[]
-  private readonly retries = new Map<string, Retry>()
-  /** Servers that were asked and have sent no DNS message back. */
-  private readonly unheard = new Set<string>()
-  /** By server, how often it has been asked again for want of any reply. */
-  private readonly repeats = new Map<string, number>()
-  private probe: Question
-  /** Servers that have failed the minimised question, in a way that does not pass. */
-  private readonly failedProbe = new Set<string>()
-  /** By server, the RCODE that made us leave out EDNS. */
-  private readonly ednsErrors = new Map<string, number | undefined>()
-  private readonly lastAsked = new Map<string, Question>()
-  private servfailRetries = 0
-  private minimisedErrors = 0
+  private readonly retries: Retries
   private sends = 0
   private firstSentAt = Infinity
   private relayed = false
@@ -81,7 +50,7 @@ export class Planner {
     this.isOptional = isOptional
     this.zone = cut.zone
     this.subject = { zone: cut.zone, type: question.type }
-    this.probe = probe
+    this.retries = new Retries(job, cut.zone, question, probe)
     this.question = question
     this.slist = new Slist(job, cut, question.type)
     this.recurse = cut.kind === 'forward'
@@ -98,7 +67,7 @@ export class Planner {
 
   /** When `next` may have something that it does not have now. */
   nextDueAt(now: number): number {
-    const times = [...this.retries.values()].map(({ dueAt }) => dueAt)
+    const times = this.retries.planned.map(({ dueAt }) => dueAt)
     return Math.min(...[...times, this.relayAt].filter((time) => time > now))
   }
 
@@ -117,7 +86,7 @@ export class Planner {
     const sparingSockets = connecting >= slots.mostSockets - 1 && (this.mayRelay || this.relayed)
     if (this.mayRelay && (now >= this.relayAt || sparingSockets)) return this.relay()
     if (sparingSockets) return undefined
-    if (now >= this.firstSentAt + MINIMISED_SILENCE_MS) this.probe = this.question
+    if (now >= this.firstSentAt + MINIMISED_SILENCE_MS) this.retries.probe = this.question
     if (this.sends < (this.isOptional ? 2 : MAX_SENDS)) {
       const early =
         this.retry(now, { isRemedy: true }) ??
@@ -146,80 +115,28 @@ export class Planner {
     return (
       !this.isOptional &&
       this.sends < MAX_SENDS &&
-      this.retries.values().some(({ isPause }) => isPause)
+      this.retries.planned.some(({ isPause }) => isPause)
     )
   }
 
-  /** Plans the next step with a server whose attempt has ended. Each changes one thing, so any mix of faults is got round. */
   ended(attempt: Attempt, result: Result): void {
-    const { server, question } = attempt
-    const now = this.job.host.clock.now()
-    this.retries.delete(server.key)
-    const isReply = result.kind !== 'unreachable' && result.kind !== 'dropped'
-    // The tries that it took to be heard at all leave one for a passing failure.
-    if (isReply && this.unheard.delete(server.key) && this.repeats.has(server.key))
-      this.repeats.set(server.key, 1)
-    if (server.identity === RELAY || result.kind === 'unreachable') return
-    if (result.kind === 'read') {
-      // A top-level domain has too much to learn from whole names, and too many ways to lose a query.
-      if (
-        question === this.question &&
-        this.failedProbe.has(server.key) &&
-        this.zone.labelCount > 1
-      )
-        this.job.servers.habits.learn(server.key, this.zone, 'takesMinimised', false, now)
-      const mayNeedRd =
-        result.doubtful && !result.isAuthoritative && result.reading.kind === 'no-data'
-      if (mayNeedRd && !attempt.recurse) this.plan({ ...attempt, recurse: true })
-    } else if (result.kind === 'no-edns') {
-      this.ednsErrors.set(server.key, result.rcode)
-      this.plan({ ...attempt, edns: attempt.edns === 'de' && 'plain' }, { isRemedy: true })
-    } else if (result.kind !== 'unusable') this.repeat(attempt, 0)
-    else if (question !== this.question) {
-      // The relaxed mode of RFC 9156 section 2.1.
-      if (++this.minimisedErrors >= MAX_MINIMISED_ERRORS) this.probe = this.question
-      if (result.rcode !== Rcode.SERVFAIL) this.failedProbe.add(server.key)
-      // If the error is the same without EDNS, that was not the cause.
-      const isEdnsCleared =
-        this.ednsErrors.has(server.key) && this.ednsErrors.get(server.key) === result.rcode
-      this.plan({
-        ...attempt,
-        question: this.question,
-        edns: attempt.edns || (isEdnsCleared && 'plain'),
-      })
-    } else if (result.offersRecursion && !attempt.recurse) this.plan({ ...attempt, recurse: true })
-    else if (result.rcode === Rcode.SERVFAIL && this.servfailRetries++ < SERVFAIL.retries)
-      this.repeat(attempt, now + SERVFAIL.afterMs, { isPause: true })
+    if (attempt.server.identity !== RELAY) this.retries.ended(attempt, result)
   }
 
-  /**
-   * Its reply was bogus. The zone's keys may only now have shown that it needs the flag, and some
-   * servers overlook DO beside a flag that they do not know.
-   */
+  /** Its reply was bogus. */
   rejected(attempt: Attempt, reading: Reading): void {
-    const needsDe = this.job.needsDe(this.zone)
-    const sets =
-      reading.kind === 'referral' ? reading.authority : [...reading.answer, ...reading.authority]
-    if (attempt.edns === 'plain' && !attempt.recurse && needsDe)
-      this.plan({ ...attempt, edns: 'de' })
-    else if (attempt.edns === 'de' && isPlain(sets) && !needsDe)
-      this.plan({ ...attempt, edns: 'plain' }, { isRemedy: true })
-    else if (!attempt.edns && !attempt.isRetry) this.plan({ ...attempt, edns: 'plain' })
+    if (attempt.server.identity !== RELAY) this.retries.rejected(attempt, reading)
   }
 
-  /** The attempt has made the next try by itself, sooner. The one after that keeps its time. */
+  /** The attempt has made its next try by itself. */
   repeated(attempt: Attempt): void {
-    const { key } = attempt.server
-    const planned = this.retries.get(key)
-    this.repeats.set(key, (this.repeats.get(key) ?? 0) + 1)
-    this.retries.delete(key)
-    if (planned) this.repeat(planned.attempt, planned.dueAt + RESEND_MS)
+    if (attempt.server.identity !== RELAY) this.retries.repeated(attempt)
   }
 
   /** The relay stands in for servers that cannot be reached, never for ones that we refused. */
   private get mayRelay(): boolean {
     const { blocked, held, forbidden } = this.slist.skipped
-    return this.relays.length > 0 && !forbidden && blocked + held + this.unheard.size > 0
+    return this.relays.length > 0 && !forbidden && blocked + held + this.retries.unheard > 0
   }
 
   private get relayAt(): number {
@@ -252,60 +169,21 @@ export class Planner {
     } = job.servers.habits.get(server.key, zone, now)
     const withDe = job.options.deleg.enabled && !recurse && (takesDe !== false || job.needsDe(zone))
     const edns = takesEdns !== false && (withDe ? 'de' : 'plain')
-    const question = takesMinimised === false ? this.question : this.probe
+    const question = takesMinimised === false ? this.question : this.retries.probe
     return { server, question, edns, recurse, reuse, isOptional }
   }
 
-  private retry(now: number, { isRemedy = false } = {}): Attempt | undefined {
-    const due = this.retries.values().find((one) => one.dueAt <= now && (one.isRemedy || !isRemedy))
-    if (!due || this.isOptional) return undefined
-    const { key } = due.attempt.server
-    if (due.isRepeat) this.repeats.set(key, (this.repeats.get(key) ?? 0) + 1)
-    const question = due.attempt.question === this.question ? this.question : this.probe
-    if (due.isRepeat && !due.isPause && this.lastAsked.get(key) !== question)
-      this.failedProbe.add(key)
-    return this.direct({ ...due.attempt, question }, now)
+  private retry(now: number, which?: { isRemedy: true }): Attempt | undefined {
+    const attempt = this.isOptional ? undefined : this.retries.take(now, which)
+    return attempt && this.direct(attempt, now)
   }
 
   private direct(attempt: Attempt, now: number): Attempt {
-    const { server, isRetry } = attempt
     this.sends++
-    this.lastAsked.set(server.key, attempt.question)
     this.firstSentAt = Math.min(this.firstSentAt, now)
-    if (!isRetry) this.unheard.add(server.key)
-    if (!this.failuresOf(server)) this.allFailedLately = false
-    this.retries.delete(server.key)
-    this.repeat(attempt, now + RESEND_MS)
+    if (!this.failuresOf(attempt.server)) this.allFailedLately = false
+    this.retries.sent(attempt, now)
     return attempt
-  }
-
-  /** The last try is with the whole question and no unusual flag, in case the server drops either. */
-  private repeat(previous: Attempt, dueAt: number, { isPause = false } = {}): void {
-    const { server, edns } = previous
-    const tries = (this.repeats.get(server.key) ?? 0) + 1
-    if (tries >= MAX_TRIES) return
-    const isLast = tries === MAX_TRIES - 1
-    const { takesDe } = this.job.servers.habits.get(
-      server.key,
-      this.zone,
-      this.job.host.clock.now(),
-    )
-    const attempt: Attempt = {
-      ...previous,
-      isRetry: true,
-      reuse: isPause ? previous.reuse : 'none',
-      question: isLast ? this.question : previous.question,
-      edns: (takesDe && !isLast) || this.job.needsDe(this.zone) ? edns : edns && 'plain',
-    }
-    this.retries.set(server.key, { attempt, dueAt, isRepeat: true, isPause })
-  }
-
-  private plan(changed: Attempt, { isRemedy = false } = {}): void {
-    this.retries.set(changed.server.key, {
-      attempt: { ...changed, isRetry: true },
-      dueAt: 0,
-      isRemedy,
-    })
   }
 
   private failuresOf({ key }: Server): number {

@@ -3,6 +3,7 @@
 import type { Question } from '../../../dns/message.ts'
 import type { Name } from '../../../dns/name.ts'
 import { questionKey } from '../../base/answer.ts'
+import type { Assuming } from '../../base/assumption.ts'
 import { delegationsOf, lastCut, type Path } from '../../base/cut.ts'
 import { BudgetError, isRecoverable } from '../../base/failure.ts'
 import type { ResolverOptions } from '../../base/options.ts'
@@ -36,10 +37,17 @@ class IncrementalDeleg implements Mechanism {
 
   overridesDenials(job: DelegationJob, zone: Name): boolean {
     const isForwarded = configuredCutFor(zone, job.options).kind === 'forward'
-    const hasFallenBack =
-      !isBindingIfSigned(job, zone) &&
-      this.absent.hasFailed({ zone, now: job.host.clock.now(), isSigned: true })
-    return !isForwarded && !hasFallenBack && knownState(job, zone)?.state !== 'absent'
+    return !isForwarded && knownState(job, zone)?.state !== 'absent'
+  }
+
+  /** Spans that came while the label was proved absent keep their TTL, like any other denial. */
+  vouchForSpans(job: DelegationJob, zone: Name, receivedAt: number): Assuming | undefined {
+    const last = job.cuts.testResult(zone)
+    const wasAbsent = last?.state === 'absent' && last.validated && receivedAt < last.expiresAt
+    if (wasAbsent || configuredCutFor(zone, job.options).kind === 'forward') return {}
+    const sighting = { zone, now: job.host.clock.now(), isSigned: true }
+    const hasFallenBack = !isBindingIfSigned(job, zone) && this.absent.hasFailed(sighting)
+    return hasFallenBack ? { assumes: [this.absent.assume(sighting)] } : undefined
   }
 
   /** The test decides whether what has lapsed comes back, so a parent that is down takes nothing with it. */

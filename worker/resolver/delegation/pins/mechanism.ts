@@ -4,6 +4,7 @@ import { Bogus } from '../../../dnssec/context.ts'
 import { pinsIn } from '../../../dnssec/pins.ts'
 import { lastCut } from '../../base/cut.ts'
 import type { ResolverOptions } from '../../base/options.ts'
+import { isUnderAnchor } from '../../validation/validator.ts'
 import type { Found, Mechanism } from '../mechanism.ts'
 import type { Parent } from '../parent.ts'
 import { serversOfNs } from '../referral.ts'
@@ -16,7 +17,7 @@ export function pinnedNs({ pinAlgorithm }: ResolverOptions): Mechanism | undefin
 
 async function findCut(parent: Parent, algorithm: number): Promise<Found | undefined> {
   const { child: zone, keys, referral } = parent
-  if (!zone || !keys) return undefined
+  if (!zone || !keys || !isUnderAnchor(parent.job, zone)) return undefined
   const link = await parent.linkAt(zone)
   const isPinned = pinsIn(link.ds ?? [], algorithm)
   if (!isPinned) return undefined
@@ -30,7 +31,6 @@ async function findCut(parent: Parent, algorithm: number): Promise<Found | undef
     : { servers: sharing.filter(({ name }) => name && isPinned(name)), ttl: Infinity }
   const pinsTtl = Math.floor((link.expiresAt - parent.now) / 1000)
   if (servers.length) return { mechanism: 'pinned', zone, servers, ttl: Math.min(ttl, pinsTtl) }
-  if (!referral && link.kind === 'signed') return undefined
   const why = referral
     ? 'the referral is forged: its DS set pins none of its servers'
     : 'the reply is from a server that its DS set does not pin'
