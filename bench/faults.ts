@@ -72,7 +72,8 @@ export async function faults(scratch: string): Promise<void> {
         if (flags & Flag.AD && answer[0]?.rdata[3] === i) right++
       },
     )
-    for (let waited = 0; servers.sockets.size && waited < 30; waited++) await sleep(100)
+    // An idle connection is kept for 8 s.
+    for (let waited = 0; servers.sockets.size && waited < 110; waited++) await sleep(100)
     const outcome = `${label}: ${right} of ${QUERIES} right, the slowest in ${slowest.toFixed(0)} ms, ${servers.sockets.size} sockets left open`
     if (right < QUERIES || servers.sockets.size) fail(outcome)
     else console.log(outcome)

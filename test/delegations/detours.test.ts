@@ -1,11 +1,8 @@
 // Genuine records, replayed to lead a lookup round an SVCB delegation.
 import { describe, expect, test } from 'vitest'
-import { dsText } from '../../demo/hierarchy.ts'
-import { generateKey } from '../../demo/keys.ts'
 import { genuine, isUnderLabel, SERVICE, side, twoSides } from '../support/delegations.ts'
 import { records } from '../support/messages.ts'
-import { pinText } from '../support/providers.ts'
-import { A, B, NET, ORG, signing, World } from '../support/world.ts'
+import { A, NET, ORG, signing, World } from '../support/world.ts'
 
 const ROGUE = '66.0.0.1'
 const HOST = '12.0.0.9'
@@ -110,55 +107,3 @@ test('a wildcard under the label is not denied by an opt-out span, strict', asyn
   }
   expect(['new', 'SERVFAIL']).toContain(await side(w, 'www.example.net'))
 })
-
-const PROTECTIONS = {
-  SVCB: { inOrg: `example._deleg ${SERVICE}` },
-  DELEG: { deleg: `@ DELEG server-ipv4=${A}` },
-  pins: { pin: `@ DS ${pinText('ns.net')}` },
-}
-/** Gives `sections` for TXT, and says nothing of cuts for a minimised name. */
-const skipping = (sections) => ({
-  tap(reply) {
-    const [{ type }] = reply.questions
-    if (isUnderLabel(reply) || (type !== 1 && type !== 16)) return reply
-    const empty = { flags: 0x8400, rcode: 0, answer: [], authority: [], additional: [] }
-    return { ...reply, ...empty, ...(type === 16 && sections) }
-  },
-})
-
-describe.each(Object.keys(PROTECTIONS))(
-  "the parent's path does not lead past a signed child with %s",
-  (how) => {
-    function make() {
-      const { inOrg = '', deleg = '', pin = '' } = PROTECTIONS[how]
-      const keys = signing()
-      const ds = dsText('example.org', keys.keys[0])
-      const w = new World({ NS_PIN_ALGORITHM: '253', INCREMENTAL_DELEG: 'strict' }).signTop()
-      w.org.change({ records: inOrg, signing: { keys: [generateKey(13, deleg ? 259 : 257)] } })
-      w.net.change({ records: `ns A ${A}` })
-      const delegation = `@ NS ns.net.\n${deleg}`
-      w.zone('example.org', A, '', { signing: keys, delegation, ds: `${ds}\n${pin}` })
-      w.zone('sub.example.org', B, '* TXT real')
-      w.zone('sub.example.org', ROGUE, '* TXT forged', { delegation: '' })
-      return w
-    }
-
-    test('by a forged answer', async () => {
-      expect(await side(make(), 'www.sub.example.org')).toBe('real')
-      const w = make()
-      w.servers[ORG] = skipping({ answer: records('www.sub.example.org. 3600 TXT forged') })
-      expect(['real', 'SERVFAIL']).toContain(await side(w, 'www.sub.example.org'))
-    })
-
-    test('by a forged referral', async () => {
-      const w = make()
-      const proof = genuine(w, A, 'sub.example.org', 43).authority.filter(({ type }) => type !== 6)
-      w.servers[ORG] = skipping({
-        flags: 0x8000,
-        authority: [...records('sub.example.org. 3600 NS r.sub.example.org.'), ...proof],
-        additional: records(`r.sub.example.org. 3600 A ${ROGUE}`),
-      })
-      expect(['real', 'SERVFAIL']).toContain(await side(w, 'www.sub.example.org'))
-    })
-  },
-)

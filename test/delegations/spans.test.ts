@@ -54,3 +54,16 @@ describe('cached spans:', () => {
       return w.check('b.example.org')
     }))
 })
+
+test.each([
+  ['its own server', A],
+  ["its parent's server", ORG],
+])('no harm: spans from a denial at the apex answer while a zone on %s is down', (_, server) =>
+  same(async (settings) => {
+    const w = new World(settings).signTop()
+    w.zone('example.org', server, 'www TXT real', { signing: signing() })
+    const first = await w.check('example.org', 'TXT')
+    w.servers[server] = DOWN
+    return [first, await w.check('a.example.org', 'TXT')]
+  }),
+)

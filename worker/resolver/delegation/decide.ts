@@ -2,6 +2,7 @@
 // trust, and never the reply, which zones lie between its servers and the name. Each of those then
 // has its say on where the next cut is and who serves it, before the reply may stand or be followed.
 
+import { Type } from '../../dns/codes.ts'
 import { Ede } from '../../dns/edns.ts'
 import type { Name } from '../../dns/name.ts'
 import type { RRset } from '../../dns/rrset.ts'
@@ -50,6 +51,7 @@ class Decider implements ReplyContext {
   readonly received: Received
   readonly assumes: Assumption[]
   isOwnData = false
+  mustValidate = false
   isUnchecked: boolean
   private readonly mechanisms: readonly Mechanism[]
   private readonly cut: Cut
@@ -105,8 +107,9 @@ class Decider implements ReplyContext {
       if (cut.kind === 'forward') return this.accept(trust)
       if (!trust.secure) this.refuseIfDisproved(chain[0])
       this.isOwnData = isOwnData(statement, chain)
-      // A signed zone's word validates whoever brings it, so the cuts above that zone do not matter.
-      const found = await this.firstCut(trust.secure ? [trust] : chain)
+      this.mustValidate = trust.secure && statement.answer[0]?.type !== Type.RRSIG
+      // A signed zone's word validates whoever brings it, but only its own servers may fail a test for it.
+      const found = await this.firstCut(chain)
       if (!found) return this.accept(this.needsChain ? trust : undefined)
       this.refuseIfDisproved(chain[0])
       return this.follow(found)

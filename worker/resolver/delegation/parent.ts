@@ -21,6 +21,8 @@ export interface ReplyContext {
   readonly received: Received
   /** The reply is data that needs no delegation to be believed, and is not to be kept waiting. */
   readonly isOwnData: boolean
+  /** The reply will stand only if its signatures do, whichever server has brought it. */
+  readonly mustValidate: boolean
   /** The reply, or a referral that led to it, could not be held against its zone's keys. */
   readonly isUnchecked: boolean
   readonly assumes: Assumption[]

@@ -83,7 +83,7 @@ export class Retries {
 
   sent(attempt: Attempt, now: number): void {
     const dealings = this.with(attempt)
-    if (dealings.lastAsked !== attempt.question) this.leaveOneTry(dealings)
+    if (dealings.lastAsked !== attempt.question) dealings.repeats = 0
     dealings.lastAsked = attempt.question
     this.repeat(attempt, now + RESEND_MS)
   }
@@ -101,7 +101,8 @@ export class Retries {
     if (result.kind === 'unreachable') return
     if (result.kind !== 'dropped' && !dealings.hasReplied) {
       dealings.hasReplied = true
-      this.leaveOneTry(dealings)
+      // The tries that it took to be heard at all leave one for a passing failure.
+      dealings.repeats = Math.min(dealings.repeats, MAX_TRIES - 2)
     }
     if (result.kind === 'read') this.afterReply(attempt, result)
     else if (result.kind === 'unusable') this.afterError(attempt, result)
@@ -155,11 +156,6 @@ export class Retries {
     } else if (result.offersRecursion && !attempt.recurse) this.plan({ ...attempt, recurse: true })
     else if (result.rcode === Rcode.SERVFAIL && this.servfails++ < SERVFAIL.retries)
       this.repeat(attempt, this.job.host.clock.now() + SERVFAIL.afterMs, { isPause: true })
-  }
-
-  /** The tries that another form of the query took, or that it took to be heard at all, do not use up this one's. */
-  private leaveOneTry(dealings: Dealings): void {
-    dealings.repeats = Math.min(dealings.repeats, MAX_TRIES - 2)
   }
 
   /** The last try is with the whole question and no unusual flag, in case the server drops either. */

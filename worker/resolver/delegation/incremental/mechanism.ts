@@ -99,6 +99,10 @@ class IncrementalDeleg implements Mechanism {
       keys ||
       (zone.equals(lastCut(path).zone) && !parent.context.isUnchecked && !parent.attempt.recurse)
     const label = new Label(parent, this.absent)
+    // The spans of a denial at the apex are of no use until the zone has been tested.
+    const isUntested = label.isPresent === undefined && !this.absent.hasFailed(parent)
+    if (!points.length && keys && isUntested && parent.reading.kind === 'no-data')
+      this.testLater(job, zone, async () => parent)
     if (!points.length || !isCredible || label.isPresent === false) return undefined
     if (!label.isBinding && this.absent.hasFailed(parent)) return this.assumeAbsent(parent)
     // A referral or a denial waits for the label. The zone's own data does not, and neither does what

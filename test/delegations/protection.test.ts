@@ -1,0 +1,151 @@
+// A protected delegation, against an attacker who is on the path to its parent alone.
+import { describe, expect, test } from 'vitest'
+import { dsText } from '../../demo/hierarchy.ts'
+import { generateKey } from '../../demo/keys.ts'
+import { genuine, isUnderLabel, SERVICE, side } from '../support/delegations.ts'
+import { records } from '../support/messages.ts'
+import { pinText } from '../support/providers.ts'
+import { signed } from '../support/tamper.ts'
+import { A, B, C, ORG, signing, World } from '../support/world.ts'
+
+const EMPTY = { flags: 0x8400, rcode: 0, answer: [], authority: [], additional: [] }
+const nameOf = ({ questions }) => questions[0].name.toString()
+const ROGUE = '66.0.0.1'
+const PROTECTIONS = {
+  SVCB: { inOrg: `example._deleg ${SERVICE}` },
+  DELEG: { deleg: `@ DELEG server-ipv4=${A}` },
+  pins: { pin: `@ DS ${pinText('ns.net')}` },
+}
+
+/** example.org at A, under a signed org that protects its delegation in one of those ways. */
+function protectedChild(how, { keys, records = '', settings } = {}) {
+  const { inOrg = '', deleg = '', pin = '' } = PROTECTIONS[how]
+  const w = new World({ NS_PIN_ALGORITHM: '253', ...settings }).signTop()
+  w.org.change({ records: inOrg, signing: { keys: [generateKey(13, deleg ? 259 : 257)] } })
+  w.net.change({ records: `ns A ${A}` })
+  const ds = `${keys ? dsText('example.org', keys.keys[0]) : ''}\n${pin}`.trim() || undefined
+  w.zone('example.org', A, records, { signing: keys, delegation: `@ NS ns.net.\n${deleg}`, ds })
+  return w
+}
+
+// A signed child may share a server that has no pinned name, so pins cannot rule that server out.
+describe.each(['SVCB', 'DELEG'])(
+  "a child with %s is not put in the fallback from its parent's path",
+  (how) => {
+    function make() {
+      const records = ['sub', 'bare'].map((x) => `${x}._deleg SVCB 1 ns.net. ipv4hint=${B}`)
+      const w = protectedChild(how, {
+        keys: signing(),
+        records: `own TXT own\n${records.join('\n')}`,
+      })
+      w.zone('sub.example.org', B, '* TXT new', { delegation: `@ NS old\nold A ${C}` })
+      w.zone('sub.example.org', C, '* TXT old', { delegation: '' })
+      w.zone('bare.example.org', B, '* TXT new', { delegation: '' })
+      return w
+    }
+    /** Replays the child's own replies at org's address, and refuses the child's label there. */
+    const replaying = (w) => ({
+      tap(reply) {
+        const [name, { type }] = [nameOf(reply), reply.questions[0]]
+        if (name.endsWith('_deleg.example.org.')) return { ...reply, ...EMPTY, rcode: 5 }
+        if (isUnderLabel(reply) || !name.endsWith('example.org.')) return reply
+        if (name === 'example.org.' && (type === 43 || type === 61440)) return reply
+        const { rcode = 0, answer = [], authority = [] } = genuine(w, A, name, type)
+        return { ...reply, ...EMPTY, rcode, answer, authority }
+      },
+    })
+
+    test('and is left alone', async () => {
+      expect(await side(make(), 'www.bare.example.org')).toBe('new')
+      expect(await side(make(), 'www.sub.example.org')).toBe('new')
+    })
+
+    test('to deny a grandchild without NS', async () => {
+      const w = make()
+      w.servers[ORG] = replaying(w)
+      expect(['new', 'SERVFAIL']).toContain(await side(w, 'www.bare.example.org'))
+    })
+
+    test('to have its real servers followed by NS afterwards', async () => {
+      const w = make()
+      w.servers[ORG] = replaying(w)
+      await side(w, 'own.example.org')
+      w.servers[ORG] = undefined
+      expect(await side(w, 'www.sub.example.org')).toBe('new')
+    })
+  },
+)
+
+describe.each(Object.keys(PROTECTIONS))('a child protected by %s', (how) => {
+  test.each([false, true])(
+    "takes no forged RRSIG answer from its parent's path, signed: %s",
+    async (isSigned) => {
+      const w = protectedChild(how, {
+        keys: isSigned ? signing() : undefined,
+        records: 'www TXT real',
+        settings: { INCREMENTAL_DELEG: 'strict' },
+      })
+      const forged = signed(w, 'invalid', generateKey(), 'www.example.org. 3600 TXT forged').filter(
+        ({ type }) => type === 46,
+      )
+      w.servers[ORG] = {
+        tap(reply) {
+          const [{ type }] = reply.questions
+          if (isUnderLabel(reply) || !nameOf(reply).endsWith('example.org.')) return reply
+          if (type === 43) return { ...reply, ...EMPTY, rcode: 5 }
+          return { ...reply, ...EMPTY, answer: type === 46 ? forged : [] }
+        },
+      }
+      const { answer } = await w.check('www.example.org', 'RRSIG')
+      expect(answer.join()).not.toContain('invalid.')
+    },
+  )
+})
+
+/** Gives `sections` for TXT, and says nothing of cuts for a minimised name. */
+const skipping = (sections) => ({
+  tap(reply) {
+    const [{ type }] = reply.questions
+    if (isUnderLabel(reply) || (type !== 1 && type !== 16)) return reply
+    const empty = { flags: 0x8400, rcode: 0, answer: [], authority: [], additional: [] }
+    return { ...reply, ...empty, ...(type === 16 && sections) }
+  },
+})
+
+describe.each(Object.keys(PROTECTIONS))(
+  "the parent's path does not lead past a signed child with %s",
+  (how) => {
+    function make() {
+      const w = protectedChild(how, { keys: signing(), settings: { INCREMENTAL_DELEG: 'strict' } })
+      w.zone('sub.example.org', B, '* TXT real')
+      w.zone('sub.example.org', ROGUE, '* TXT forged', { delegation: '' })
+      return w
+    }
+
+    test('by a forged answer', async () => {
+      expect(await side(make(), 'www.sub.example.org')).toBe('real')
+      const w = make()
+      w.servers[ORG] = skipping({ answer: records('www.sub.example.org. 3600 TXT forged') })
+      expect(['real', 'SERVFAIL']).toContain(await side(w, 'www.sub.example.org'))
+    })
+
+    test('by a forged referral', async () => {
+      const w = make()
+      const proof = genuine(w, A, 'sub.example.org', 43).authority.filter(({ type }) => type !== 6)
+      w.servers[ORG] = skipping({
+        flags: 0x8000,
+        authority: [...records('sub.example.org. 3600 NS r.sub.example.org.'), ...proof],
+        additional: records(`r.sub.example.org. 3600 A ${ROGUE}`),
+      })
+      expect(['real', 'SERVFAIL']).toContain(await side(w, 'www.sub.example.org'))
+    })
+  },
+)
+
+test("a signed child with pins resolves on its parent's server, under another name", async () => {
+  const w = new World({ NS_PIN_ALGORITHM: '253' }).signTop()
+  const keys = signing()
+  const ds = `${dsText('example.org', keys.keys[0])}\n@ DS ${pinText('ns1.example.org')}`
+  w.zone('example.org', ORG, 'www TXT real', { signing: keys, ds })
+  expect(await side(w)).toBe('real')
+})
