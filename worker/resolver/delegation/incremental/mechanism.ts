@@ -107,8 +107,10 @@ class IncrementalDeleg implements Mechanism {
     if (!label.isBinding && this.absent.hasFailed(parent)) return this.assumeAbsent(parent)
     // A referral or a denial waits for the label. The zone's own data does not, and neither does what
     // comes by the relay, where the test would cost one of the lookup's subrequests.
+    // A signed zone on its parent's servers waits too, since no test has come with the reply to hint at it.
+    const mayGoAhead = parent.context.isOwnData && !(keys && zone.isBelow(lastCut(path).zone))
     const isUrgent = async (): Promise<boolean> =>
-      parent.attempt.recurse || (parent.context.isOwnData && !(await isHinted(parent, points)))
+      parent.attempt.recurse || (mayGoAhead && !(await isHinted(parent, points)))
     // Another request may see the label during the wait.
     if (!label.isBinding && (await isUrgent()) && !label.isBinding) {
       if (keys) this.testLater(job, zone, async () => parent)
