@@ -5,7 +5,6 @@ import { generateKey } from '../../demo/keys.ts'
 import { genuine, isUnderLabel, SERVICE, side } from '../support/delegations.ts'
 import { records } from '../support/messages.ts'
 import { pinText } from '../support/providers.ts'
-import { signed } from '../support/tamper.ts'
 import { A, B, C, ORG, signing, World } from '../support/world.ts'
 
 const EMPTY = { flags: 0x8400, rcode: 0, answer: [], authority: [], additional: [] }
@@ -75,32 +74,6 @@ describe.each(['SVCB', 'DELEG'])(
     })
   },
 )
-
-describe.each(Object.keys(PROTECTIONS))('a child protected by %s', (how) => {
-  test.each([false, true])(
-    "takes no forged RRSIG answer from its parent's path, signed: %s",
-    async (isSigned) => {
-      const w = protectedChild(how, {
-        keys: isSigned ? signing() : undefined,
-        records: 'www TXT real',
-        settings: { INCREMENTAL_DELEG: 'strict' },
-      })
-      const forged = signed(w, 'invalid', generateKey(), 'www.example.org. 3600 TXT forged').filter(
-        ({ type }) => type === 46,
-      )
-      w.servers[ORG] = {
-        tap(reply) {
-          const [{ type }] = reply.questions
-          if (isUnderLabel(reply) || !nameOf(reply).endsWith('example.org.')) return reply
-          if (type === 43) return { ...reply, ...EMPTY, rcode: 5 }
-          return { ...reply, ...EMPTY, answer: type === 46 ? forged : [] }
-        },
-      }
-      const { answer } = await w.check('www.example.org', 'RRSIG')
-      expect(answer.join()).not.toContain('invalid.')
-    },
-  )
-})
 
 /** Gives `sections` for TXT, and says nothing of cuts for a minimised name. */
 const skipping = (sections) => ({

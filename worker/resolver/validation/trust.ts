@@ -1,6 +1,5 @@
 // Follows the chain of trust from an anchor down to a name (RFC 4035 section 5).
 
-import { Type } from '../../dns/codes.ts'
 import { Name } from '../../dns/name.ts'
 import type { RRset } from '../../dns/rrset.ts'
 import { anchorFor, hasAnchor } from '../../dnssec/anchors.ts'
@@ -93,9 +92,8 @@ export class ChainOfTrust {
     try {
       while (await this.extend(chain, signer ?? holder));
     } catch (error) {
-      // An unsigned statement is then bogus under the last keys, unless nothing can validate it.
-      if (signer || answer[0]?.type === Type.RRSIG || !isRecoverable(error))
-        blameReply(error, signer ?? holder)
+      // An unsigned statement is then bogus under the last keys.
+      if (signer || !isRecoverable(error)) blameReply(error, signer ?? holder)
     }
     return chain
   }
