@@ -68,7 +68,11 @@ export class Planner {
   /** When `next` may have something that it does not have now. */
   nextDueAt(now: number): number {
     const times = this.retries.planned.map(({ dueAt }) => dueAt)
-    return Math.min(...[...times, this.relayAt].filter((time) => time > now))
+    return Math.min(
+      ...[...times, this.relayAt, this.firstSentAt + MINIMISED_SILENCE_MS].filter(
+        (time) => time > now,
+      ),
+    )
   }
 
   /** Why there was nobody to ask, if that is how it ended. */
@@ -86,7 +90,7 @@ export class Planner {
     const sparingSockets = connecting >= slots.mostSockets - 1 && (this.mayRelay || this.relayed)
     if (this.mayRelay && (now >= this.relayAt || sparingSockets)) return this.relay()
     if (sparingSockets) return undefined
-    if (now >= this.firstSentAt + MINIMISED_SILENCE_MS) this.retries.probe = this.question
+    if (now >= this.firstSentAt + MINIMISED_SILENCE_MS) this.retries.giveUpProbe()
     if (this.sends < (this.isOptional ? 2 : MAX_SENDS)) {
       const early =
         this.retry(now, { isRemedy: true }) ??

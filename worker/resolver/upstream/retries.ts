@@ -81,6 +81,18 @@ export class Retries {
     return { ...due.attempt, question }
   }
 
+  /** Servers that have lost the minimised question twice need not wait to be asked the whole one. */
+  giveUpProbe(): void {
+    if (this.probe === this.question) return
+    this.probe = this.question
+    for (const dealings of this.servers.values())
+      if (dealings.next && dealings.repeats && dealings.lastAsked !== this.question)
+        dealings.next = {
+          ...dealings.next,
+          dueAt: Math.min(dealings.next.dueAt, this.job.host.clock.now()),
+        }
+  }
+
   sent(attempt: Attempt, now: number): void {
     const dealings = this.with(attempt)
     if (dealings.lastAsked !== attempt.question) dealings.repeats = 0
